@@ -140,15 +140,30 @@ def run_to_end(work: Coroutine[Any, Any, T]) -> T:
     if threading.current_thread() is not threading.main_thread():
         return uvloop.run(work)
 
+    terminated = False
+    task: asyncio.Task[T] | None = None
+
+    def terminate(*_: object) -> None:
+        # The loop's own handler would lose a signal that came as the loop began or ended.
+        nonlocal terminated
+        terminated = True
+        if task is not None and not task.done():
+            task.get_loop().call_soon_threadsafe(task.cancel)
+
     async def interruptible() -> T:
+        nonlocal task
         task = asyncio.ensure_future(work)
-        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
+        if terminated:
+            task.cancel()
         return await task
 
-    former = signal.getsignal(signal.SIGTERM)
+    former = signal.signal(signal.SIGTERM, terminate)
     try:
-        return uvloop.run(interruptible())
+        result = uvloop.run(interruptible())
     except asyncio.CancelledError:
         raise KeyboardInterrupt from None
     finally:
         signal.signal(signal.SIGTERM, former or signal.SIG_DFL)
+    if terminated:
+        raise KeyboardInterrupt
+    return result

@@ -3,6 +3,7 @@
 from .config import NodeConfig
 from .core import Node
 from .eviction import Eviction
+from .face import Face
 from .reader import Reader
 from .store import Copy
 from .strategies import Strategy, StrategyOptions
@@ -11,6 +12,7 @@ from .transfer import Transfer
 __all__ = [
     "Copy",
     "Eviction",
+    "Face",
     "Node",
     "NodeConfig",
     "Reader",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -20,13 +19,12 @@ from ..protocol.commands import (
     Tally,
 )
 from .face import Face
-from .paths import GRAIN
 from .report import report
+from .status import status
 
 if TYPE_CHECKING:
     from .core import Node
 
-LISTED = 200  # rows of any one table in a status, which must fit a frame
 _MAX_WAITING = 1024
 
 
@@ -59,9 +57,12 @@ class Commands:
                 node.emit(face, Answer(command.id, [origin.prefix for origin in origins]))
             case Inspect(topic="report"):
                 node.emit(face, Answer(command.id, msgspec.to_builtins(report(node))))
-            case Inspect():
-                topics = {"counters": self.counters, "map": self.map, "status": self.status}
-                node.emit(face, Answer(command.id, topics[command.topic]()))
+            case Inspect(topic="status"):
+                node.emit(face, Answer(command.id, status(node)))
+            case Inspect(topic="counters"):
+                node.emit(face, Answer(command.id, self.counters()))
+            case Inspect(topic="map"):
+                node.emit(face, Answer(command.id, self.map()))
 
     def answer_waiting(self) -> None:
         waiting, self.waiting = self.waiting, []
@@ -92,41 +93,6 @@ class Commands:
         routing = self._node.routing
         links = sum(len(routing.adverts[name].links) for name in routing.routes)
         return {"nodes": len(routing.routes), "links": links}
-
-    def status(self) -> dict[str, Any]:
-        node = self._node
-        copies = itertools.islice(reversed(node.store.copies.values()), LISTED)
-        adverts = node.routing.adverts.values()
-        prefixes = itertools.islice((p for advert in adverts for p in advert.prefixes), 10 * LISTED)
-        return {
-            "name": node.name,
-            "strategy": node.kind,
-            "time": node.clock.time,
-            "running": node.clock.running,
-            "options": msgspec.to_builtins(node.strategy.options),
-            "eviction": node.config.eviction,
-            "lookup": node.config.lookup,
-            "requests": dict(node.access.requests),
-            "services": self.services,
-            "capacity": node.store.capacity,
-            "price": node.config.price,
-            "prefixes": list(node.origins),
-            "origins": {prefix: node.routing.origin(prefix) for prefix in prefixes},
-            "neighbours": {
-                name: {
-                    "up": link.face is not None,
-                    "cost": link.cost,
-                    "round_trip": link.round_trip,
-                }
-                for name, link in node.links.items()
-            },
-            "routes": {
-                name: {"via": route.via, "cost": route.grains / GRAIN, "hops": route.hops}
-                for name, route in itertools.islice(node.routes.items(), 1, 10 * LISTED)
-            },
-            "copies": {copy.name: copy.size for copy in copies},
-            "state": node.strategy.status(),
-        } | {name: self.counters()["gauges"][name] for name in ("objects", "bytes", "pending")}
 
     def _wait(self, face: Face, command: Command, ready: Callable[[], bool]) -> None:
         if len(self.waiting) < _MAX_WAITING:

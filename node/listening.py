@@ -1,10 +1,10 @@
 """Opens the sockets that a daemon listens on."""
 
-import contextlib
+import errno
 import ipaddress
 import os
 import socket
-import stat
+from pathlib import Path
 
 from ..protocol.addresses import join_address, split_address
 from ..scenario.errors import InputError
@@ -22,9 +22,8 @@ def listen(address: str, keyed: bool) -> socket.socket:
             return sock
         if address.startswith("unix:"):
             path = address.removeprefix("unix:")
-            with contextlib.suppress(FileNotFoundError):
-                if stat.S_ISSOCK(os.stat(path).st_mode):
-                    os.unlink(path)  # left by an earlier run
+            if _abandoned(path):
+                os.unlink(path)
             return socket.create_server(path, family=socket.AF_UNIX, backlog=BACKLOG)
         family, *_, place = socket.getaddrinfo(*split_address(address), type=socket.SOCK_STREAM)[0]
         _check_exposure(str(place[0]), keyed)
@@ -37,6 +36,15 @@ def listen(address: str, keyed: bool) -> socket.socket:
 def address_of(sock: socket.socket) -> str:
     place = sock.getsockname()
     return f"unix:{place}" if sock.family == socket.AF_UNIX else join_address(*place[:2])
+
+
+def _abandoned(path: str) -> bool:
+    """Whether an earlier run left a socket there. One that still answers is someone else's."""
+    if not Path(path).is_socket():
+        return False
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.setblocking(False)  # a paused daemon's backlog may be full
+        return probe.connect_ex(path) == errno.ECONNREFUSED
 
 
 def _check_exposure(host: str, keyed: bool) -> None:

@@ -2,6 +2,17 @@
 
 from .client import Client, Reply
 from .errors import ConnectError, FetchError, ProtocolError
-from .messages import Message, Routed
+from .messages import Head, Info, Message, Routed, Steer
 
-__all__ = ["Client", "ConnectError", "FetchError", "Message", "ProtocolError", "Reply", "Routed"]
+__all__ = [
+    "Client",
+    "ConnectError",
+    "FetchError",
+    "Head",
+    "Info",
+    "Message",
+    "ProtocolError",
+    "Reply",
+    "Routed",
+    "Steer",
+]

@@ -6,19 +6,31 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import msgspec
+
 from .addresses import dial
 from .commands import Answer, Command, Inspect
 from .connection import Connection
 from .consumer import Consumer
 from .errors import ConnectError, ProtocolError
 from .framing import frame
-from .messages import TIMEOUT, Bye, Data, Hello, Message, Nack, Reason, Status
+from .messages import TIMEOUT, Bye, Data, Hello, Interest, Message, Nack, Reason, Status
 from .stream import Stream
 
 DISCONNECTED = "disconnected"
 _BATCH = 32
 _LOOK = 0.5  # seconds between looks at a node that says nothing
 _GRACE = 1.0  # a node that is alive says first, and better, why a request failed
+_FIELD_TYPES = {each.name: each.type for each in msgspec.structs.fields(Interest)}
+
+
+def _check(fields: dict[str, Any]) -> None:
+    """For a bad field the node would close the connection, which other requests share."""
+    for key, value in fields.items():
+        try:
+            msgspec.convert(value, _FIELD_TYPES.get(key, Any))
+        except msgspec.ValidationError as error:
+            raise ValueError(f"{key}={value!r}: {error}") from None
 
 
 @dataclass(frozen=True)
@@ -105,7 +117,7 @@ class Client:
     The key defaults to the environment's `CACHEMESH_KEY`.
     """
 
-    _connection: _ClientConnection
+    _made: _ClientConnection | None = None
 
     def __init__(self, address: str, key: str | None = None) -> None:
         self.address = address
@@ -126,7 +138,7 @@ class Client:
             connection = await dial(self.address, lambda: _ClientConnection(self._key))
         except OSError as error:
             raise ConnectError(f"cannot reach {self.address}: {error.strerror or error}") from None
-        self._connection = connection
+        self._made = connection
         try:
             await connection.greeted.wait()
         except asyncio.CancelledError:
@@ -138,11 +150,18 @@ class Client:
         return self
 
     def close(self) -> None:
-        self._connection.close("the client is done")
+        if self._made is not None:
+            self._made.close("the client is done")
 
     @property
     def connected(self) -> bool:
-        return self._connection.open
+        return self._made is not None and self._made.open
+
+    @property
+    def _connection(self) -> _ClientConnection:
+        if self._made is None:
+            raise ConnectError(f"not connected to {self.address}: use `async with` on the client")
+        return self._made
 
     @property
     def consumer(self) -> Consumer:
@@ -153,9 +172,10 @@ class Client:
         """Write what is waiting now, and not at the end of this turn of the loop."""
         self._connection.read_ended()
 
-    def stream(self, name: str, **fields: Any) -> Stream:
+    def stream(self, name: str, *, any_status: bool = False, **fields: Any) -> Stream:
         """An object, a segment at a time. `fields` are the optional ones of an interest."""
-        return Stream(self.consumer, name, **fields)
+        _check(fields)
+        return Stream(self.consumer, name, any_status=any_status, **fields)
 
     async def get(
         self, name: str, *, timeout: float = TIMEOUT, service_class: int = 1, trace: bool = False

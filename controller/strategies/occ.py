@@ -5,11 +5,11 @@ from typing import Any
 
 import msgspec
 
-from ...node.commands import LISTED
 from ...node.config import CONTROLLER
 from ...node.core import Node
 from ...node.distances import distance_table
 from ...node.paths import GRAIN, grains
+from ...node.status import LISTED
 from ...node.strategies import occ
 from ...node.strategies._facility import PATIENCE, Facility, Order
 from ...node.timers import Timer
@@ -99,11 +99,15 @@ class OccController(Facility):
             assert origin is not None
             self.parked[query.name] = (
                 [query],
-                node.clock.watch(PATIENCE / 2, self._unpark, query.name),
+                node.clock.watch(PATIENCE / 2, self._unanswered, query.name),
             )
             node.route(occ.SizeQuery(origin, CONTROLLER, 0, query.name))
         else:
             self._assign(query)
+
+    def _unanswered(self, name: str) -> None:
+        self.node.counters["strategy_timeouts"] += 1
+        self._unpark(name)
 
     def _unpark(self, name: str) -> None:
         if name in self.parked:

@@ -13,10 +13,10 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from ...protocol.messages import MAX_HOPS, Amount, Count, Message, Name, NodeName, Routed
-from ..commands import LISTED
 from ..core import Node
 from ..face import Face
 from ..reader import Reader
+from ..status import LISTED
 from ..timers import Timer
 from ._eager import Eager, Push
 from ._facility import PATIENCE, Facility, FacilityOptions, Order
@@ -146,7 +146,7 @@ class Oc3n(Facility):
             self._update(update)
         else:
             order = self.new_order(holder.node, holder.size, number, holder.rank + 1)
-            timer = node.clock.watch(PATIENCE, self._announce, number, {})
+            timer = node.clock.watch(PATIENCE, self._unanswered, number)
             self.placing[number] = chosen, update, timer
             node.route(Placement(chosen.node, node.name, 0, number, reader.name, order))
         if number in self.eager.searches:
@@ -169,6 +169,10 @@ class Oc3n(Facility):
             f"{best.node} leads, with a potential of {reached:g} at a price of {best.price:g}"
         )
         return best if surplus(best) > 0 else None
+
+    def _unanswered(self, number: int) -> None:
+        self.node.counters["strategy_timeouts"] += 1
+        self._announce(number, {})
 
     def _announce(self, number: int, column: dict[str, float]) -> None:
         """An empty column means that no copy was made after all."""

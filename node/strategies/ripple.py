@@ -28,12 +28,12 @@ from ...protocol.messages import (
 )
 from ...scenario.errors import InputError
 from ..clock import ROUNDING
-from ..commands import LISTED
 from ..core import Node
 from ..distances import DistanceTable, distance_table
 from ..face import Face
 from ..paths import GRAIN, grains
 from ..reader import Reader
+from ..status import LISTED
 from ..store import Copy
 from ..transfer import Transfer
 from ._facility import FacilityOptions, Periodic

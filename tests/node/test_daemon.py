@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import socket
 import sys
 
 import msgpack
@@ -77,6 +78,32 @@ async def test_only_loopback_may_go_without_a_key():
         await daemon("a", listen="0.0.0.0:0", key="").__aenter__()
     async with daemon("a", key="") as keyless, Client(keyless.addresses[0], "") as client:
         assert client.node == "a"
+
+
+async def test_a_socket_file_is_taken_over_only_from_a_daemon_that_has_gone(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    socket.create_server("s", family=socket.AF_UNIX).close()
+    async with daemon("a", listen="unix:s"):
+        with pytest.raises(InputError, match="already in use"):
+            await daemon("b", listen="unix:s").__aenter__()
+        async with Client("unix:s", "k") as client:
+            assert client.node == "a"
+
+
+@pytest.mark.parametrize("wish", [{"timeout": 4000}, {"timeout": None}, {"service_class": 256}])
+async def test_a_bad_argument_costs_the_client_no_connection(wish):
+    async with pair() as access, Client(access.addresses[0], "k") as client:
+        with pytest.raises(ValueError, match=next(iter(wish))):
+            await client.get("/o/small", **wish)
+        assert len((await client.get("/o/small", timeout=30)).content) == 10
+
+
+async def test_a_client_that_never_connected_says_so():
+    client = Client("127.0.0.1:1")
+    client.close()
+    assert not client.connected
+    with pytest.raises(ConnectError, match="not connected"):
+        await client.get("/o/x")
 
 
 async def test_requests_fail_when_their_node_goes():

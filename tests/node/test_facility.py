@@ -2,7 +2,7 @@
 
 import pytest
 
-from support import run, scenario_of
+from support import drive, run, scenario_of, simulated
 
 LINKS = [{"a": "o", "b": "m", "cost": 10}, {"a": "m", "b": "a", "cost": 2}]
 NODES = {"m": {"price": 15}, "a": {"price": 100}}
@@ -74,3 +74,14 @@ def test_a_price_for_one_object_and_from_some_time_on(kind, tmp_path):
     summary, rows = served(tmp_path, requests, {"kind": kind, "period": 10}, prices="prices.csv")
     assert rows == ["miss o", "miss m", "miss m", "miss m"]
     assert summary["cost"]["caching"] == pytest.approx(4 + 7 + 4)
+
+
+async def test_an_order_or_a_size_query_that_gets_no_answer_is_counted(kind, tmp_path):
+    requests = [(0, "a", "x"), (9, "o", "x")]
+    nodes, workload = NODES | {"m": {"price": 1}}, {"pace": "open"}
+    scenario = scenario_of(tmp_path, LINKS, requests, kind, nodes=nodes, workload=workload)
+    async with simulated(scenario) as network:
+        deaf = network.hosts["m" if kind == "oc3n" else "o"].node
+        deaf.strategy.delivered = lambda message: None
+        assert [outcome.reason for outcome in await drive(network)] == ["", ""]
+        assert sum(h.node.counters["strategy_timeouts"] for h in network.hosts.values()) == 1

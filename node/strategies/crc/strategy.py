@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from ....protocol.framing import decode_note, encode
 from ....protocol.messages import Head, Info, Steer
 from ....scenario.errors import InputError
-from ...commands import LISTED
 from ...core import Node
 from ...face import Face
 from ...reader import Reader
+from ...status import LISTED
 from ...store import Copy
 from ...transfer import Transfer
 from .._demand import given_rates
