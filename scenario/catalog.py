@@ -79,11 +79,13 @@ def read_catalog(
     return listed
 
 
-def read_by_node(path: Path, value: str, nodes: Collection[str]) -> dict[str, dict[str, float]]:
+def read_by_node(
+    path: Path, value: str, nodes: Collection[str], notices: list[str] | None = None
+) -> dict[str, dict[str, float]]:
     """A file of `node,name,VALUE`, by node and then by object."""
     table: dict[str, dict[str, float]] = {}
     columns = {"node": Titles(), "name": NAME_TITLES, value: Titles()}
-    for row in rows(path, columns, list(columns)):
+    for row in rows(path, columns, list(columns), notices):
         node = node_name(row, "node", nodes) or row.need("node", str)
         name, values = object_name(row), table.setdefault(node, {})
         if name in values:

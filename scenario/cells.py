@@ -42,8 +42,8 @@ def parse_bytes(text: str) -> int:
     """Stricter than `parse_size`, since a spreadsheet may write sixteen thousand as 16.000."""
     if _GROUPED.fullmatch(text):
         raise ValueError(f"{text!r} is ambiguous; write whole bytes with no separator")
-    if is_number(text) and parse_number(text) % 1:
-        raise ValueError(f"{text!r} is not a whole number of bytes; give its unit")
+    if is_number(text):
+        parse_number(text)  # for its advice on separators
     return parse_size(text)
 
 

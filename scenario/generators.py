@@ -55,6 +55,8 @@ def _geometric(seed: int, nodes: float, radius: float | None = None) -> nx.Graph
 def _small_world(seed: int, nodes: float, degree: float = 4, rewire: float = 0.1) -> nx.Graph:
     if not 0 <= rewire <= 1:
         raise ValueError("REWIRE is a probability")
+    if degree % 2:  # networkx would round it down
+        raise ValueError("DEGREE is an even number")
     return nx.connected_watts_strogatz_graph(
         _whole(nodes, 3), _whole(degree, 2), rewire, _TRIES, stream(seed, "topology")
     )

@@ -30,14 +30,15 @@ from .tariff import Tariff
 from .text import read_toml
 from .topology import Topology, TopologyTable
 from .trace import TraceWorkload
-from .workload import Workload, WorkloadTable
+from .units import Natural
+from .workload import DEFAULT_CONCURRENCY, Workload, WorkloadTable
 from .zipf import ZipfWorkload
 
 FORMAT = 1
 
 
 class ScenarioTable(Table, frozen=True, kw_only=True):
-    format: int = FORMAT
+    format: Natural = FORMAT
     seed: int = 1
     topology: TopologyTable
     defaults: NodeSettings = field(default_factory=NodeSettings)
@@ -122,6 +123,9 @@ def _resolve(document: dict[str, Any], path: Path) -> Scenario:
         settings = convert(document.get("defaults", {}) | own, NodeSettings, subkey("nodes", name))
         if name in nodes:
             nodes[name] = settings
+    largest = max(node.capacity for node in nodes.values())
+    if 0 < largest < min((item.size for item in workload.catalog.values()), default=0):
+        notices.append(f"no object fits in any cache: the largest capacity is {largest:,} bytes")
     faults = resolve_faults(table.faults, topology)
     prices = _prices(table, path, topology, workload, notices)
     return Scenario(path, document, table, topology, nodes, workload, notices, faults, prices)
@@ -155,7 +159,7 @@ def _check_labels(strategies: dict[str, Any]) -> None:
     for label in strategies:
         # A label names a folder of results.
         if not re.fullmatch(r"\w[\w.+=@ -]{0,99}", label) or label.endswith((".html", ".json")):
-            problem = "a label starts with a letter or digit, and has only those and . + = @ - _"
+            problem = "a label starts with a letter or digit, and has only those, spaces and .+=@-_"
             raise InputError(problem, subkey("strategies", label))
 
 
@@ -178,7 +182,7 @@ def _workload(table: ScenarioTable, topology: Topology, path: Path, notices: lis
         listed = read_catalog(_beside(path, given.catalog), nodes, notices) if given.catalog else {}
         if given.zipf is not None:
             workload = ZipfWorkload(given, table.seed, origins, clients)
-            workload.prepare(given.zipf, listed)
+            workload.prepare(given.zipf, listed, notices)
         else:
             key = "workload.trace"
             workload = TraceWorkload(given, table.seed, origins, clients)
@@ -194,6 +198,8 @@ def _workload(table: ScenarioTable, topology: Topology, path: Path, notices: lis
     if given.warmup >= workload.count:
         problem = f"it leaves nothing to measure of {workload.count} requests"
         raise InputError(problem, "workload.warmup")
+    if given.pace != "closed" and given.concurrency != DEFAULT_CONCURRENCY:
+        notices.append(f"workload.concurrency is not used under the {given.pace} pace")
     if not given.origins and any(n not in listed or not listed[n].origin for n in workload.catalog):
         notices.append(f"workload.origins is not set, so objects come from {origins[0]}")
     return workload

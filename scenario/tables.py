@@ -19,9 +19,9 @@ COMMENTS = ("#", "% ", "%%", "```")
 _TITLE_LINES = 30
 _TOTALS = ("total", "totals", "sum", "grand_total")
 _UNIT = re.compile(
-    r"(.+?)_(?:in_)?(b|bytes|[kmgt]i?b|[nmu]?s|secs?|seconds|min|h|d|[kmg]?b(?:ps|it)|km)"
+    r"(.+?)_(?:in_)?(b|bytes|[kmgt]i?b|[nmu]?s|secs?|seconds|min|h|d|[kmg]?b(?:ps|it)|km|percent)"
 )
-_UNIT_NAMES = {"bytes": "b", "sec": "s", "secs": "s", "seconds": "s"}
+_UNIT_NAMES = {"bytes": "b", "sec": "s", "secs": "s", "seconds": "s", "percent": "%"}
 
 
 class Titles(NamedTuple):
@@ -65,9 +65,7 @@ class Layout:
         if unused := [title for at, title in enumerate(self.titles) if title and at not in used]:
             yield f"these columns are not used: {', '.join(unused):.200}"
 
-    def rows(
-        self,
-    ) -> Iterator[tuple[int, list[str]]]:
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row's line and its `width` cells, which may have spaces around them."""
         source = itertools.islice(lines(self.path), self.start, None)
         width, titles, start = self.width, self.titles, self.start
@@ -93,7 +91,7 @@ class Layout:
                 yield line, cells
         if first_short == line > 0 and len(self.sample) > 1:
             raise self._misfit(shortest, line)
-        if width > 1 and _plain(last[0]) in _TOTALS:
+        if width > 1 and plain_title(last[0]) in _TOTALS:
             problem = f"the last row, {last[0]!r}, looks like a row of totals; remove it"
             raise InputError(problem, f"line {line}", self.path)
 
@@ -126,13 +124,18 @@ def split(line: str, separator: str) -> list[str]:
     return cells
 
 
-def _plain(title: str) -> str:
-    return re.sub(r"[\W_]+", "_", title.casefold().replace("μ", "u")).strip("_")
+def plain_title(title: str) -> str:
+    """`Latency (µs)` as `latency_us`. MBps must not become the same as Mbps."""
+    words = re.sub("B(ps|/s)", "bytes a second", title).casefold().replace("μ", "u")
+    words = re.sub("b(it)?/s", "bit", words).replace("%", " percent")
+    return re.sub(r"[\W_]+", "_", words).strip("_")
 
 
 def _meaning(title: str, columns: Columns) -> tuple[str, int, str] | None:
     """The column that a title stands for, how vaguely, and the unit that it states."""
-    readings = [(_plain(title), "")]
+    if title.startswith("/"):  # a request for /content/ is no header
+        return None
+    readings = [(plain_title(title), "")]
     if stated := _UNIT.fullmatch(readings[0][0]):
         readings.append((stated[1], _UNIT_NAMES.get(stated[2], stated[2])))
     for word, unit in readings:
@@ -155,7 +158,7 @@ def with_header(
     `mapped` gives columns by title or by number from 1, and "" for one to leave out.
     """
     mapped = mapped or {}
-    wanted = {_plain(title) for title in mapped.values() if isinstance(title, str) and title}
+    wanted = {plain_title(title) for title in mapped.values() if isinstance(title, str) and title}
     best, most = None, (0, False, 0)
     comments = sum(line.startswith("#") for _, line in start)
     for index, (number, line) in enumerate(start[: _TITLE_LINES + comments]):
@@ -163,7 +166,7 @@ def with_header(
             titles = split(line.lstrip("#% "), separator)
             meanings = [_meaning(title, columns) for title in titles]
             found = {meaning[0] for meaning in meanings if meaning}
-            score = len(found) + len(wanted.intersection(map(_plain, titles)))
+            score = len(found) + len(wanted.intersection(map(plain_title, titles)))
             if not score or not found.union(mapped).issuperset(required):
                 continue
             below = [text for _, text in start[index + 1 :] if not text.startswith(COMMENTS)]
@@ -183,7 +186,7 @@ def with_header(
 
 
 def place_columns(layout: Layout, columns: Columns, mapped: Mapping[str, str | int]) -> None:
-    plain = [_plain(title) for title in layout.titles]
+    plain = [plain_title(title) for title in layout.titles]
     where = f"line {layout.start + (not plain)}"
     for column, given in mapped.items():
         if isinstance(given, int):
@@ -192,11 +195,11 @@ def place_columns(layout: Layout, columns: Columns, mapped: Mapping[str, str | i
                 raise InputError(problem, where, layout.path)
             layout.places[column] = given - 1
         elif given:
-            if _plain(given) not in plain:
+            if plain_title(given) not in plain:
                 raise InputError(
                     unknown("column", given, layout.titles).problem, where, layout.path
                 )
-            layout.places[column] = plain.index(_plain(given))
+            layout.places[column] = plain.index(plain_title(given))
     meanings = [_meaning(title, columns) for title in layout.titles]
     taken = set(layout.places.values())
     for column in columns:
@@ -213,7 +216,7 @@ def place_columns(layout: Layout, columns: Columns, mapped: Mapping[str, str | i
             layout.places[column] = rivals[0][1]
     for column, at in layout.places.items():
         stated = _UNIT.fullmatch(plain[at]) if plain else None
-        if stated and _meaning(stated[1], columns):
+        if stated and (column in mapped or _meaning(stated[1], columns)):
             layout.units[column] = _UNIT_NAMES.get(stated[2], stated[2])
 
 

@@ -34,7 +34,7 @@ class LinkTable(LinkSettings, frozen=True, kw_only=True):
 
 
 class TopologyTable(LinkSettings, frozen=True, kw_only=True):
-    """Link settings given here override a file's, and apply to other links that state none."""
+    """Link settings given here override a source's, and apply to listed links that state none."""
 
     source: str | None = None
     links: list[LinkTable] | None = None
@@ -193,10 +193,11 @@ def _is_generated(source: str) -> bool:
 def _from_source(table: TopologyTable, folder: Path, seed: int, notices: list[str]) -> nx.Graph:
     source = table.source or ""
     kind, colon, arguments = source.partition(":")
-    if _is_generated(source):
-        return (generate if kind in GENERATORS else paper_network)(kind, arguments, seed)
     path = folder / os.path.expanduser(source)
-    if kind == "topohub":
+    if _is_generated(source):
+        graph = (generate if kind in GENERATORS else paper_network)(kind, arguments, seed)
+        found = []
+    elif kind == "topohub":
         graph, found = read_topohub(arguments)
     elif not path.exists() and re.fullmatch(r"[\w-]*", kind):
         what = "kind of topology" if colon else "file or kind of topology"

@@ -37,6 +37,8 @@ class TraceWorkload(Workload):
         found = [*replay.notices(), *sizes.notices()]
         if listed and (absent := len(self.catalog.keys() - listed.keys())):
             found.append(f"{absent:,} of its {len(self.catalog):,} objects are not in the catalog")
+        if self.table.clients and (others := self.access_nodes - set(self.clients)):
+            found.append(f"its nodes are used, though workload.clients lacks {min(others)!r}")
         if self.table.pace == "open" and span > _LONG_RUN:
             found.append(
                 f"the open pace takes {spell(span)} to replay it in real time; "

@@ -45,7 +45,11 @@ def _quantity(value: object, units: dict[str, Any], what: str, examples: str) ->
 
 
 def parse_size(value: object) -> int:
-    return round(_quantity(value, _BYTES, "a size", '1500, "16KB" or "8MiB"'))
+    size = _quantity(value, _BYTES, "a size", '1500, "16KB" or "8MiB"')
+    # Rounded, a capacity of 0.05 that was meant as a share would make every node a router.
+    if size % 1 and not re.search("(?i)[kmgt]", str(value)):
+        raise ValueError(f"{value!r} is not a whole number of bytes; give its unit")
+    return round(size)
 
 
 def parse_time(value: object) -> float:

@@ -15,6 +15,7 @@ from .units import Natural, Number, Positive, Seconds, Size, Span
 
 DEFAULT_RATE = 100.0
 DEFAULT_SIZE = 16_000
+DEFAULT_CONCURRENCY = 16
 MAX_OBJECT_NAME = 1400  # leaves room on the wire for the longest prefix
 
 
@@ -49,7 +50,7 @@ class WorkloadTable(TraceOptions, frozen=True, kw_only=True):
     pace: Literal["open", "closed", "sequential"] = "open"
     rate: Positive | None = None
     arrivals: Literal["even", "poisson"] = "even"
-    concurrency: Annotated[int, Meta(ge=1, le=10_000)] = 16
+    concurrency: Annotated[int, Meta(ge=1, le=10_000)] = DEFAULT_CONCURRENCY
     warmup: Annotated[int, Meta(ge=0)] = 0
     timeout: Annotated[Span, Meta(le=3600)] = 10.0
 
@@ -57,6 +58,8 @@ class WorkloadTable(TraceOptions, frozen=True, kw_only=True):
         if (self.zipf is None) == (self.trace is None):
             raise InputError("give either zipf or trace")
         super().__post_init__()
+        if self.zipf and self.zipf.size is not None and self.size != DEFAULT_SIZE:
+            raise InputError("zipf.size is given too; keep one of them", "size")
         plain = TraceOptions()
         for key in TraceOptions.__struct_fields__:
             if self.zipf is not None and getattr(self, key) != getattr(plain, key):

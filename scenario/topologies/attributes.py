@@ -7,6 +7,7 @@ from typing import Any
 
 from ..cells import is_number, parse_number
 from ..errors import InputError
+from ..tables import plain_title
 from ..units import parse_bandwidth, parse_delay
 from .draft import Draft, Settings
 
@@ -20,7 +21,7 @@ LINK_NAMES = {
 }
 # Of a bare number: the Zoo's speeds, Mininet's `bw`, and TopoHub's `dist`.
 _KNOWN_UNITS = {"linkspeedraw": "bit", "bw": "Mbit", "km": "km", "dist": "km"}
-_UNITS = "[mu]?s|[kmg]?b(?:ps|it)|km"
+LINK_UNITS = "[nmu]?s|[kmg]?b(?:ps|it)|km|percent|%"
 _UNIT_KEYS = {"bandwidth": "capacity", "km": "distance"}
 _KM = {"km": 1.0, "m": 0.001, "mi": 1.609344}
 _ABSENT = ("", "none", "null", "nan", "na", "n/a", "-")
@@ -71,10 +72,10 @@ def link_settings(
     draft: Draft, attributes: Mapping[Any, Any], units: Mapping[str, Any], where: str
 ) -> Settings:
     """`units` may have `delay_unit`, `capacity_unit` and `distance_unit`, as FNSS writes them."""
-    own, settings = folded(attributes), {}
+    own, settings = folded({plain_title(str(k)): value for k, value in attributes.items()}), {}
     for key, names in LINK_NAMES.items():
         for name in names:
-            titles = [t for t in own if t == name or re.fullmatch(rf"{name}_({_UNITS})", t)]
+            titles = [t for t in own if t == name or re.fullmatch(rf"{name}_({LINK_UNITS})", t)]
             if not titles:
                 continue
             text = str(own[titles[0]]).strip()
@@ -110,8 +111,9 @@ def _value(draft: Draft, key: str, name: str, text: str, unit: str) -> float | N
             raise ValueError(f"{unit!r} is not km, m or mi")
         return parse_number(text) * _KM[unit.lower()]
     if key == "loss":
-        share = parse_number(text.removesuffix("%")) / (100 if "%" in text + unit else 1)
-        if share > 1:
-            raise ValueError(f"{text!r} is more than all; write a share such as 0.02, or 2%")
+        percent = text.endswith("%") or unit in ("%", "percent")
+        share = parse_number(text.removesuffix("%")) / (100 if percent else 1)
+        if share >= 1:
+            raise ValueError(f"{text!r} loses every packet; write a share such as 0.02, or 2%")
         return share
     return parse_number(text)

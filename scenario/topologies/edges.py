@@ -1,6 +1,7 @@
 """Edge lists, with or without a header, and Rocketfuel's lists of latencies and weights."""
 
 import ast
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from ..errors import InputError
 from ..rows import Row
 from ..tables import COMMENTS, Layout, Titles, split, with_header, without_header
 from ..text import Head, head, lines
-from .attributes import LINK_NAMES, link_settings
+from .attributes import LINK_NAMES, LINK_UNITS, link_settings
 from .draft import Draft
 
 _ENDS = {
@@ -55,6 +56,9 @@ def read_edges(path: Path, third: str = "weight", directed: bool = False) -> Dra
 
 
 def _titled(layout: Layout) -> Iterator[Record]:
+    for column, unit in layout.units.items():
+        if column not in _ENDS and not re.fullmatch(LINK_UNITS, unit):
+            del layout.places[column]  # `delay_min` is not in minutes
     settings = [column for column in layout.places if column not in _ENDS]
     commas = layout.has_decimal_commas(*settings)
     for line, cells in layout.rows():

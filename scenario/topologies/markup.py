@@ -51,7 +51,8 @@ def read_graphml(path: Path) -> Draft:
 def _mend_graphml(root: ElementTree.Element) -> Draft:
     """networkx refuses other namespaces, undeclared keys, mistyped values and mixed directions.
 
-    It also merges links that share an id, loses nested nodes, and invents those that links name.
+    It also merges links that share an id, loses nested nodes and the default of a key that is for
+    all, and invents the nodes that links name.
     """
     for element in root.iter():
         space, _, tag = element.tag.rpartition("}")
@@ -68,6 +69,8 @@ def _mend_graphml(root: ElementTree.Element) -> Draft:
         ElementTree.SubElement(root, _GRAPHML + "key", id=name)
     for key in root.iter(_GRAPHML + "key"):
         key.attrib |= {"attr.type": "string", "attr.name": key.get("attr.name", key.get("id", ""))}
+        if key.get("for", "all") == "all":
+            key.set("for", "edge")
     nodes, edges = list(graph.iter(_GRAPHML + "node")), list(graph.iter(_GRAPHML + "edge"))
     ends = {edge.get(end) for edge in edges for end in ("source", "target")}
     listed = Draft()

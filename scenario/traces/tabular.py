@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..catalog import NAME_TITLES, SIZE_TITLES
 from ..cells import is_number, parse_bytes, parse_date, parse_number, with_point
+from ..classes import MAX_CLASS
 from ..errors import InputError
 from ..tables import (
     COMMENTS,
@@ -22,8 +23,9 @@ from .entries import METHODS, Entry, Source, skipper
 
 _TITLES = {
     "time": Titles(
-        ("timestamp", "ts", "datetime", "clock_time", "real_time", "request_time", "arrival_time"),
-        ("t", "date", "epoch", "unix_time", "time_local", "arrival", "seconds"),
+        ("timestamp", "ts", "datetime", "clock_time", "real_time", "arrival_time", "time_local"),
+        # To nginx, `request_time` is how long a request took.
+        ("t", "date", "epoch", "unix_time", "request_time", "arrival", "seconds"),
     ),
     "node": Titles(),
     "client": Titles(
@@ -36,6 +38,7 @@ _TITLES = {
     "method": Titles(("http_method", "request_method", "cs_method", "verb")),
     "status": Titles(("status_code", "http_status", "response_code", "sc_status"), ("response",)),
 }
+_ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
 _MAP_THEM = "say which is which, as in columns = { time = 1, name = 2, size = 3 }"
 
 
@@ -50,6 +53,9 @@ def read_table(path: Path, start: Head, options: TraceOptions) -> Source:
     else:
         layout = without_header(path, start)
         kind = _place_by_shape(layout, options)
+    if rounded := next(filter(_ROUNDED.fullmatch, layout.values("name")), None):
+        problem = f"a spreadsheet has rounded names such as {rounded}; export them again as text"
+        raise InputError(problem, file=path)
     places = ", ".join(
         f"{column} from " + (repr(layout.titles[at]) if layout.titles else f"column {at + 1}")
         for column, at in layout.places.items()
@@ -109,8 +115,8 @@ def _whole_lines(path: Path) -> Source:
 
 
 def _parse_class(text: str) -> int:
-    if not (number := parse_number(text)).is_integer() or not 1 <= number <= 255:
-        raise ValueError(f"{text!r} is not a whole number from 1 to 255")
+    if not (number := parse_number(text)).is_integer() or not 1 <= number <= MAX_CLASS:
+        raise ValueError(f"{text!r} is not a whole number from 1 to {MAX_CLASS}")
     return int(number)
 
 

@@ -50,6 +50,41 @@ def test_cost_is_1_unless_every_link_has_a_delay():
     assert [link.cost for link in load(topology={"links": links}).topology.links] == [1, 1]
 
 
+def test_the_topology_table_overrides_a_generated_network():
+    links = load(topology={"source": "lte:1,1,1", "delay": "1ms"}).topology.links
+    assert {link.delay for link in links} == {0.001}
+
+
+@pytest.mark.parametrize(
+    ("overrides", "problem"),
+    [
+        ({"defaults__capacity": 0.05}, "defaults.capacity: 0.05 is not a whole number of bytes"),
+        ({"workload__size": 9, "workload__zipf__size": 5}, "workload.size: zipf.size is given"),
+        ({"topology__source": "small-world:20,5"}, "DEGREE is an even number"),
+        ({"format": 0}, "format: expected"),
+    ],
+)
+def test_a_key_that_would_be_misread_is_refused(overrides, problem):
+    with pytest.raises(InputError, match=problem):
+        load(**overrides)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "notice"),
+    [
+        ({"defaults__capacity": 100}, "no object fits"),
+        ({"workload__concurrency": 4}, "not used under the open pace"),
+        ({"workload__concurrency": 4, "workload__pace": "closed"}, None),
+        ({"workload__zipf__contents": 5, "workload__catalog": "c.csv"}, "the catalog has 2"),
+        ({"workload__zipf__contents": 2, "workload__catalog": "c.csv"}, None),
+    ],
+)
+def test_a_key_that_has_no_effect_gets_a_notice(overrides, notice, tmp_path):
+    (tmp_path / "c.csv").write_text("name\nx\ny\n")
+    notices = load(tmp_path, workload__origins=["n0"], **overrides).notices
+    assert [notice in text for text in notices] == [True] * bool(notice)
+
+
 def test_zipf_follows_its_law_and_its_seed():
     def requests(**overrides):
         zipf = {"alpha": 1, "contents": 3, "requests": 11_000}

@@ -35,6 +35,7 @@ def node_link(nodes, key, *ends, **more):
 # Each is x - y - z, with delays of 2 and 5 ms.
 FORMS = {
     "a.graphml": GRAPHML,
+    "all.graphml": GRAPHML.replace(' for="edge"', "").replace("delay_ms", "Latency (ms)"),
     "a.gml": GML,
     "a.json": node_link(NODES, "edges", "x", "y", "z"),
     "d3.json": node_link([{"name": name} for name in "xyz"], "links", 0, 1, 2),
@@ -92,6 +93,9 @@ NDNSIM += "ns3::RateErrorModel,ErrorUnit=ERROR_UNIT_PACKET,ErrorRate=0.1\n"
         (BRITE, {"ignore": ["delay", "bandwidth"]}, (1, 0, None, 0)),
         (NDNSIM, {}, (7, 0.002, 8e6, 0.1)),
         ("[nodes]\nx:\ny:\n[links]\nx:y delay=2ms bw=5 loss=1\n", {}, (2, 0.002, 5e6, 0.01)),
+        ("from,to,Loss (%),Bandwidth (Mbit/s)\nx,y,0.5,10\n", {}, (1, 0, 1e7, 0.005)),
+        ("from,to,Bandwidth (MBps),delay_min\nx,y,10,2\n", {}, (1, 0, None, 0)),
+        ("x y loss_percent=0.5\n", {}, (1, 0, None, 0.005)),
         ("x y 3\n", {}, (3, 0, None, 0)),
         ("x y 3\n", {"format": "rocketfuel-latencies"}, (3, 0.003, None, 0)),
         ("1 @A + bb (9) &2 -> <2> {-7} =a! r0\n2 @B (1) -> =b r1\n-7 =c r1\n", {}, (1, 0, None, 0)),
@@ -145,6 +149,8 @@ def test_only_the_largest_part_may_be_named(load, tmp_path):
         ("[nodes]\nx:\ny:\n", "no links"),
         ("1 @A (1) -> <2> =a r0\n", "line 1: .*'2'"),
         ("x y 1\ny z 2\nz w\n", "line 3: .*cut short"),
+        ("x y loss=1\n", "line 1: loss: '1' loses every packet"),
+        ("x y delay_ns=5\n", "line 1: delay: .*unknown unit"),
         ("x y 1 2\n", "line 1: only a header"),
     ],
 )

@@ -88,6 +88,11 @@ def test_a_resaved_trace_gives_the_same_requests(form, load):
         ("id,url,t,bytes,status\n1,7,1,50,hit\n2,8,3,60,miss\n", {}),
         ("time,id,size\n1.0,7.0,50.0\n3.0,8.0,60.0\n", {}),
         ("1000 7 50\n3000 8 60\n", {"time_unit": "ms"}),
+        ("request_time,time_local,id,size\n0.2,1,7,50\n0.4,3,8,60\n", {}),
+        (
+            "when (ms),id,payload_kb\n1000,7,0.05\n3000,8,0.06\n",
+            {"columns": {"time": "when (ms)", "size": "payload_kb"}},
+        ),
         (
             "1.0 9 h TCP_MISS/200 50 GET 7 - DIRECT/h a/b\n"
             "2.0 9 h TCP_MISS/503 1 GET 9 - NONE/- -\n"
@@ -167,6 +172,7 @@ def test_rates_do_not_count_the_time_before_the_first_request(load):
         (CLEAN.replace("1.25", "nan"), "line 3: time"),
         (CLEAN.replace("client", "url"), "line 1: both 'url' and 'object'"),
         ("a,b,c\n1,2,3\n4,5,6\n", "line 1: no column is known"),
+        ("time,id\n1,1.23457E+15\n", "spreadsheet has rounded names"),
         ("1,k,2,3,4\n", "line 1: no column is known"),
         ("name,size\na,1\nTotal,1\n", "line 3: .*totals"),
         (LOG[:-12], "line 7: .*cut short"),
@@ -228,5 +234,13 @@ def test_inspect_asks_when_a_table_could_be_links_or_requests(tmp_path):
     ) == (3, 3)
 
 
-def test_a_name_may_start_with_a_percent_sign(load):
-    assert [name for _, name, _ in seen(load("%7Ea\nb\n%7Ea\n"))] == ["%7Ea", "b", "%7Ea"]
+@pytest.mark.parametrize("row", ["{}\n", "1,{},5\n"])
+@pytest.mark.parametrize("odd", ["%7Ea", "/content/"])
+def test_a_name_is_not_taken_for_a_comment_or_a_header(odd, row, load):
+    names = [odd, "b", odd]
+    assert [name for _, name, _ in seen(load("".join(map(row.format, names))))] == names
+
+
+def test_nodes_that_the_clients_lack_get_a_notice(load):
+    assert load("node,name\nn1,x\n", clients=["n1", "n2"]).notices == []
+    assert "lacks 'n1'" in load("node,name\nn1,x\n", clients=["n2"]).notices[0]
