@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import msgspec
 from msgspec.structs import asdict, replace
 
 from ..node.config import CONTROLLER, Neighbour, NodeConfig
@@ -58,7 +59,7 @@ def _plan(scenario: Scenario, label: str) -> Plan:
     try:
         strategy = _anchored(scenario, strategy)
         kind, options = STRATEGIES.choose(strategy)
-        given = kind.provision(options, scenario)
+        given = _as_sent(kind.provision(options, scenario))
     except InputError as error:
         if "kind" not in scenario.table.strategies[label] and error.key == "kind":
             raise InputError(error.problem, key) from None
@@ -95,6 +96,14 @@ def _plan(scenario: Scenario, label: str) -> Plan:
             **settings,
         )
     return Plan(scenario, label, strategy, options, configs)
+
+
+def _as_sent(given: dict[str, Any]) -> dict[str, Any]:
+    """A daemon gets its share as JSON, and a node on `sim` must find the very same."""
+    try:
+        return msgspec.json.decode(msgspec.json.encode(given))
+    except TypeError as error:
+        raise InputError(f"`provision` must return what JSON can hold: {error}") from None
 
 
 def _anchored(scenario: Scenario, table: dict[str, Any]) -> dict[str, Any]:

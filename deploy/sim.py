@@ -33,7 +33,15 @@ T = TypeVar("T")
 Event = tuple[Callable[..., None], tuple[Any, ...]]
 
 _EVENTS_A_TURN = 20_000  # then the event loop gets a turn, for Ctrl-C and the progress bar
-_encode = msgspec.msgpack.Encoder(enc_hook=lambda blank: b"").encode
+
+
+def _stand_in(value: object) -> bytes:
+    if type(value) is not Blank:
+        raise TypeError(f"a message cannot carry a {type(value).__name__}")
+    return b""
+
+
+_encode = msgspec.msgpack.Encoder(enc_hook=_stand_in).encode
 
 
 def frame_size(message: Message) -> int:

@@ -8,10 +8,10 @@ from collections import Counter
 from pathlib import Path
 
 import networkx as nx
+from framed import Framed
 
 from cachemesh.deploy import make_plan
 from cachemesh.deploy.network import WRONG_BYTES
-from cachemesh.deploy.sim import SimNetwork
 from cachemesh.lab.faults import NODE_DOWN
 from cachemesh.lab.pace import Pace
 from cachemesh.node.config import CONTROLLER
@@ -147,7 +147,7 @@ def verdict(outcome, origin, history):
 async def simulate(scenario):
     """The settled network, and the verdict on each request with its outcome."""
     plan, outcomes = make_plan(scenario, "it"), []
-    async with SimNetwork(plan, Path(), real_bytes=True) as network:
+    async with Framed(plan) as network:
         await network.set_clock(0.0, running=False)
         network.call_at(network.now() + 600, _never_ended)
         workload = scenario.workload

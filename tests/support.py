@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 import pytest
+from framed import Framed
 
 from cachemesh import lab
 from cachemesh.deploy import make_plan
@@ -113,7 +114,8 @@ def run(scenario, folder, on="sim"):
 async def simulated(scenario, real_bytes=False):
     """A `sim` network of the scenario's only strategy, whose nodes a test can look into."""
     (label,) = scenario.strategies
-    async with SimNetwork(make_plan(scenario, label), Path(), real_bytes) as network:
+    plan = make_plan(scenario, label)
+    async with Framed(plan) if real_bytes else SimNetwork(plan, Path()) as network:
         await network.set_clock(0.0, running=False)
         yield network
 

@@ -5,6 +5,9 @@ import shutil
 
 import pytest
 
+from cachemesh.deploy.sim import frame_size
+from cachemesh.protocol.commands import Answer
+from cachemesh.scenario import InputError
 from support import ROOT, chain, run, scenario_of
 
 EXAMPLES = ROOT / "examples"
@@ -42,6 +45,40 @@ def test_an_installed_package(on, tmp_path, monkeypatch):
     check(tmp_path, on, "second-request", "newest-out")
 
 
+PROVISIONED = """
+from cachemesh.node import Strategy
+
+class Provisioned(Strategy):
+    @classmethod
+    def provision(cls, options, scenario):
+        return {{"a": {}}}
+
+    def start(self):
+        self.node.gauges["as_json"] = int(self.node.config.given == {{"1": [2, 3]}})
+"""
+
+
+def provisioned(folder, given):
+    (folder / "mine.py").write_text(PROVISIONED.format(given))
+    return scenario_of(folder, chain("o", "a"), [(0, "a", "x", 10)], "mine.py")
+
+
+@pytest.mark.parametrize("on", BACKENDS)
+def test_a_node_is_given_the_same_on_every_back_end(on, tmp_path):
+    summary, _ = run(provisioned(tmp_path, "{1: (2, 3)}"), tmp_path, on)
+    assert summary["gauges"]["a"] == {"as_json": 1}
+
+
+def test_what_no_daemon_could_be_given_is_refused_on_sim_too(tmp_path):
+    with pytest.raises(InputError, match="must return what JSON can hold"):
+        run(provisioned(tmp_path, "scenario.topology.graph()"), tmp_path)
+
+
 @pytest.mark.parametrize("name", ["second_request.py", "newest_out.py"])
 def test_the_docs_show_the_file_as_it_is(name):
     assert (EXAMPLES / name).read_text() in (ROOT / "docs" / "plug-ins.md").read_text()
+
+
+def test_sim_counts_no_message_that_a_socket_could_not_carry():
+    with pytest.raises(TypeError, match="cannot carry a complex"):
+        frame_size(Answer(1, 2j))
