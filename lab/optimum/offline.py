@@ -2,14 +2,15 @@
 
 import itertools
 import time
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from ...node.paths import shortest_paths
-from ...protocol.messages import Advert
+from ...node.distances import DistanceTable
+from ...node.paths import GRAIN
 from ...scenario.loading import Scenario
 from ...scenario.optimum import OptimumTable
 from ...scenario.prices import price_at
@@ -20,64 +21,64 @@ from ..results import FORMAT
 from .facility import Problem
 from .paging import least_eviction_cost
 
-Demand = dict[str, Counter[str]]  # requests, by node and then by object
+Demand = dict[str, dict[str, float]]  # requests, by node and then by object
+_EXPIRY_OPTIONS = {"hold", "period", "lifetime"}
 
 
 def optima(scenario: Scenario) -> dict[str, Any]:
     """Over the requests after the warm-up."""
     given = scenario.table.optimum
     table = given if isinstance(given, OptimumTable) else OptimumTable()
-    demand: Demand = {}
+    demand: Demand = {node: defaultdict(int) for node in scenario.nodes}
     for request in _measured(scenario):
-        demand.setdefault(request.node, Counter())[request.name] += 1
+        demand[request.node][request.name] += 1
     found: dict[str, Any] = {"format": FORMAT}
     plans = {"": demand}
-    if table.rank_error is not None:
-        plans["_estimated"] = _misranked(demand, table.rank_error, scenario)
+    if table.demand_error is not None:
+        plans["_estimated"] = _estimated(demand, table.demand_error, scenario.seed)
+    overfull = {}
     for suffix, expected in plans.items():
         for key, collaborate in (("collaborative", True), ("non_collaborative", False)):
             deadline = time.monotonic() + table.time_limit
-            found[key + suffix] = _place(scenario, expected, demand, collaborate, deadline)
+            placed = _place(scenario, expected, demand, collaborate, deadline)
+            found[key + suffix], overfull[key + suffix] = placed
     caches = [name for name, node in scenario.nodes.items() if node.capacity]
     origins = {item.origin for item in scenario.workload.catalog.values()}
     if len(origins) == 1:
         caches = [name for name in caches if name not in origins]
     if len(caches) == 1:
         found["eviction"] = _evict(scenario, caches[0], time.monotonic() + table.time_limit)
-    return found
+    return found | {"warnings": list(_warnings(scenario, overfull["collaborative"]))}
 
 
-def _measured(scenario: Scenario) -> "itertools.islice[Request]":
+def _measured(scenario: Scenario) -> Iterator[Request]:
     return itertools.islice(scenario.workload.requests(), scenario.workload.table.warmup, None)
 
 
-def _misranked(demand: Demand, error: float, scenario: Scenario) -> Demand:
-    """Each node expects, for each object, the count that belongs to a rank near its true one."""
-    draws, estimates = stream(scenario.seed, "rank error"), {}
-    for node, counts in sorted(demand.items()):
-        ranked = sorted(scenario.workload.catalog, key=lambda name: -counts[name])
-        estimates[node] = Counter()
-        for rank, name in enumerate(ranked, start=1):
-            guess = round(rank * draws.uniform(1 - error, 1 + error))
-            estimates[node][name] = counts[ranked[min(max(guess, 1), len(ranked)) - 1]]
-    return estimates
+def _estimated(demand: Demand, error: float, seed: int) -> Demand:
+    """Each count is off by a factor of its own (Gharaibeh 2017, section 4.5.3)."""
+    draws = stream(seed, "demand error")
+    return {
+        node: {name: count * draws.uniform(1 - error, 1 + error) for name, count in row.items()}
+        for node, row in demand.items()
+    }
 
 
 def _place(
     scenario: Scenario, expected: Demand, actual: Demand, collaborate: bool, deadline: float
-) -> dict[str, Any]:
-    """Plan for the expected demand, and pay for the actual one."""
+) -> tuple[dict[str, Any], int]:
+    """Plan for the expected demand, and pay for the actual one. Also count the overfull nodes."""
     nodes = list(scenario.nodes)
     distances = nx.floyd_warshall_numpy(scenario.topology.graph(), nodes, weight="cost")
     caching = retrieval = bound = 0.0
-    copies, exact, nothing = 0, True, Counter()
-    wanted = {name for row in (*expected.values(), *actual.values()) for name in +row}
+    copies, exact = 0, True
+    room = np.array([node.capacity for node in scenario.nodes.values()], dtype=float)
+    wanted = {name for row in actual.values() for name in row}
     for name, item in scenario.workload.catalog.items():
         if name not in wanted:
             continue
         planned, counts = (
-            np.array([demand.get(node, nothing)[name] for node in nodes])
-            for demand in (expected, actual)
+            np.array([demand[node].get(name, 0) for node in nodes]) for demand in (expected, actual)
         )
         prices = [
             price_at(scenario.prices.get(node, {}), own.price, name, 0) if own.capacity else np.inf
@@ -90,30 +91,41 @@ def _place(
         retrieval += item.size / MB * fetched
         bound += item.size / MB * placement.bound
         copies += int(placement.holders.sum())
+        room[placement.holders] -= item.size
         exact &= placement.exact
     total = caching + retrieval
     found = {"total": total, "caching": caching, "retrieval": retrieval, "copies": copies}
     limits = {"bound": total if exact else min(bound, total)} if expected is actual else {}
-    return found | limits | {"exact": exact}
+    return found | limits | {"exact": exact}, int((room < 0).sum())
 
 
 def _evict(scenario: Scenario, cache: str, deadline: float) -> dict[str, Any]:
     graph, catalog = scenario.topology.graph(), scenario.workload.catalog
-    adverts = {
-        node: Advert(
-            node, 0, 0, {peer: link["cost"] for peer, link in graph[node].items()}, (), 0, 0
-        )
-        for node in graph
-    }
-    routes = {node: shortest_paths(adverts, node) for node in graph}
-    far = nx.single_source_dijkstra_path_length(graph, cache, weight="cost")
+    # The nodes' own routes, since ties decide which requests pass the cache.
+    distances = DistanceTable(
+        tuple((a, tuple((b, link["cost"]) for b, link in graph[a].items())) for a in graph)
+    )
     passing = []
     for request in _measured(scenario):
-        item, node = catalog[request.name], request.node
-        while node not in (cache, item.origin):
-            node = routes[node][item.origin].via
-        if node != item.origin:
-            cost = item.size / MB * far[item.origin] if item.cost is None else item.cost
-            passing.append((request.name, item.size, cost))
+        item = catalog[request.name]
+        if cache in distances.route(request.node, item.origin):
+            retrieval = item.size / MB * distances[cache][item.origin] / GRAIN
+            passing.append((request.name, item.size, retrieval if item.cost is None else item.cost))
     total, bound, exact = least_eviction_cost(passing, scenario.nodes[cache].capacity, deadline)
     return {"node": cache, "total": total, "bound": bound, "exact": exact}
+
+
+def _warnings(scenario: Scenario, overfull: int) -> Iterator[str]:
+    """Where the optima solve another problem than the strategies did."""
+    workload = scenario.workload
+    if scenario.faults:
+        yield "the optima ignore the faults"
+    lifetimes = (item.lifetime for item in workload.catalog.values() if item.lifetime)
+    if any(lifetime < workload.duration for lifetime in lifetimes) or any(
+        table.keys() & _EXPIRY_OPTIONS for table in scenario.strategies.values()
+    ):
+        yield "the optima's copies never expire"
+    if workload.table.warmup:
+        yield "the optima start without the warm-up's copies"
+    if overfull:
+        yield f"the collaborative optimum exceeds the capacity of {overfull} nodes"

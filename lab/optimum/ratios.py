@@ -45,4 +45,4 @@ def describe(optima: dict[str, Any], summaries: dict[str, Any]) -> list[tuple[st
             what = "eviction cost" if key == "eviction" else "caching + retrieval"
             limit = "" if ratio["exact"] else "at most "
             rows.append((f"{label}: {what}", f"{limit}{ratio['value']:.3f} × the optimum"))
-    return rows
+    return rows + [("Warning", warning) for warning in optima.get("warnings", ())]

@@ -14,7 +14,7 @@ import pytest
 from scipy.optimize import brentq
 
 from cachemesh import lab
-from cachemesh.lab.optimum.offline import optima
+from cachemesh.lab.optimum.offline import _estimated, optima
 from cachemesh.lab.optimum.paging import least_eviction_cost
 from cachemesh.lab.optimum.ratios import describe
 from cachemesh.scenario.loading import from_document
@@ -63,13 +63,35 @@ def brute_force(scenario, collaborate):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_optima_equal_brute_force(seed):
-    scenario = random_scenario(seed, {"rank_error": 0.9})
+    scenario = random_scenario(seed, {"demand_error": 0.9})
     found = optima(scenario)
     for key, collaborate in (("collaborative", True), ("non_collaborative", False)):
         assert found[key]["exact"]
         assert found[key]["total"] == pytest.approx(brute_force(scenario, collaborate))
         assert found[f"{key}_estimated"]["total"] >= found[key]["total"]
     assert found["non_collaborative_estimated"]["total"] > found["non_collaborative"]["total"]
+
+
+def test_estimates_are_uniform_around_the_true_counts():
+    estimates = _estimated({"a": dict.fromkeys(map(str, range(2000)), 10)}, 0.5, 1)["a"]
+    assert np.quantile(list(estimates.values()), [0, 0.5, 1]) == pytest.approx([5, 10, 15], abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "warning"),
+    [
+        ({"workload.lifetime": "1h"}, None),
+        ({"faults": [{"at": 0.5, "restart": "n0"}]}, "ignore the faults"),
+        ({"workload.lifetime": "1s"}, "never expire"),
+        ({"strategies.occ.hold": "1s"}, "never expire"),
+        ({"workload.warmup": 5}, "warm-up"),
+        ({"workload.zipf.size": "2GB"}, "exceeds the capacity"),
+    ],
+)
+def test_what_the_optima_ignore_is_said_beside_them(overrides, warning):
+    found = optima(from_document(random_scenario(1).document, Path("random.toml"), overrides))
+    said = [text for title, text in describe(found, {}) if title == "Warning"]
+    assert [warning in text for text in said] == [True] * bool(warning)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -129,6 +151,15 @@ def test_one_cache_gets_an_eviction_ratio(tmp_path):
     )
     assert lab.Results(tmp_path / "out").optima["eviction"]["total"] == 10
     assert summary["competitive_ratio"]["eviction"] == {"value": 2, "exact": True}
+
+
+def test_the_eviction_optimum_has_only_the_measured_requests_that_pass_the_cache(tmp_path):
+    # From c, two routes tie and the one through the cache has the smaller name.
+    links = chain("o", "a", "c", "b", "o", cost=5)
+    requests = [(0, "c", "w"), (0, "c", "x"), (0, "b", "y"), (0, "c", "z")]
+    tables = {"defaults": {"capacity": 0}, "nodes": {"a": {"capacity": "1MB"}}}
+    scenario = scenario_of(tmp_path, links, requests, "lce", workload={"warmup": 1}, **tables)
+    assert optima(scenario)["eviction"]["total"] == 5
 
 
 def test_the_optimum_pays_the_listed_prices_and_a_stray_name_is_noticed(tmp_path):
