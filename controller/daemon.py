@@ -1,14 +1,21 @@
 """The controller's process."""
 
 from contextlib import AsyncExitStack
+from typing import Protocol, runtime_checkable
 
 from msgspec.structs import replace
 
 from ..node.config import CONTROLLER, NodeConfig
 from ..node.daemon import Daemon
-from ..node.strategies.slices.options import SlicesOptions
 from ..scenario.errors import InputError
 from .strategies import CONTROLLERS
+
+
+@runtime_checkable
+class Serving(Protocol):
+    """A controller's strategy with services of its own, which need a real daemon."""
+
+    async def start_services(self, daemon: Daemon, stack: AsyncExitStack) -> dict[str, str]: ...
 
 
 class ControllerDaemon(Daemon):
@@ -20,9 +27,7 @@ class ControllerDaemon(Daemon):
         super().__init__(replace(config, capacity=0), CONTROLLERS)
 
     async def start_services(self, stack: AsyncExitStack) -> dict[str, str]:
-        places, options = await super().start_services(stack), self.node.strategy.options
-        if isinstance(options, SlicesOptions) and options.api is not None:
-            from .api import serve  # only now, since it brings in aiohttp
-
-            places["api"] = await stack.enter_async_context(serve(self, options))
+        places, strategy = await super().start_services(stack), self.node.strategy
+        if isinstance(strategy, Serving):
+            places |= await strategy.start_services(self, stack)
         return places

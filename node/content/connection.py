@@ -1,4 +1,4 @@
-"""A connection to the gateway. Plain hits are answered here, and aiohttp is handed the rest."""
+"""The gateway's connections. Plain hits are answered here, and aiohttp is handed the rest."""
 
 import asyncio
 import functools
@@ -8,6 +8,7 @@ from typing import Any, Literal, Protocol
 from aiohttp import web
 
 from ...protocol.stream import Stream
+from ..web import SERVER_OPTIONS
 
 # Far stricter than HTTP, so that whatever matches means the same to aiohttp's parser.
 _REQUEST = re.compile(rb"(GET|HEAD) (/[\w!$%&'()*+,./:;=?@~-]*) HTTP/1\.1\r\n(.*)\r\n", re.DOTALL)
@@ -16,12 +17,46 @@ _LONGEST = 4096  # bytes in a request
 _MOST_FIELDS = 64
 _FRAMING = b"content-", b"transfer-", b"upgrade:", b"expect:", b"proxy-", b"sec-websocket-"
 _SELECTING = b"range:", b"if-"
+_FULL = b"HTTP/1.1 503 Too Many Connections\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
 
 
 class Asker(Protocol):
     def ask(self, path: str) -> Stream | None: ...
 
     def plain_hit(self, stream: Stream) -> bytes | None: ...
+
+    async def handle(self, request: web.BaseRequest) -> web.StreamResponse: ...
+
+
+class Server(web.Server):
+    """aiohttp's low-level server, with a limit on connections."""
+
+    def __init__(self, gateway: Asker, limit: int) -> None:
+        # A client that leaves becomes a negative request.
+        super().__init__(gateway.handle, handler_cancellation=True)
+        self._gateway = gateway
+        self._limit = limit
+        self._transports: dict[Any, asyncio.Transport] = {}
+
+    def __call__(self) -> "Connection":
+        return Connection(self, self._gateway, auto_decompress=False, **SERVER_OPTIONS)
+
+    def connection_made(self, handler: Any, transport: asyncio.Transport) -> None:
+        super().connection_made(handler, transport)
+        if len(self._transports) < self._limit:
+            self._transports[handler] = transport
+        else:
+            transport.write(_FULL)
+            transport.close()
+
+    def connection_lost(self, handler: Any, exc: BaseException | None = None) -> None:
+        super().connection_lost(handler, exc)
+        self._transports.pop(handler, None)
+
+    async def stop(self) -> None:
+        for transport in list(self._transports.values()):
+            transport.abort()
+        await self.shutdown(1.0)
 
 
 class Connection(web.RequestHandler):

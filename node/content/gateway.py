@@ -2,56 +2,44 @@
 
 import asyncio
 import contextlib
-import functools
 import logging
 import math
 import socket
 import time
 from collections.abc import AsyncIterator
-from typing import Any, cast
+from typing import cast
 from urllib.parse import quote
 
 from aiohttp import web
-from aiohttp.http import HttpProcessingError
-from multidict import CIMultiDict
 
 from ...protocol.consumer import Consumer
 from ...protocol.errors import FetchError
-from ...protocol.messages import SEGMENT, Data, Head, Interest, Message, Nack, Reason
+from ...protocol.messages import SEGMENT, Data, Interest, Message, Nack, Reason
 from ...protocol.stream import Stream
 from ...scenario.content import GatewayConfig
 from ...scenario.errors import InputError
 from ..daemon import Daemon
 from ..listening import BACKLOG, address_of, listen
-from .connection import Connection
+from .connection import Connection, Server
+from .headers import failure_status, reply_headers, stored_headers
 from .heads import Heads
-from .selection import Range, Selection, parse_range, select
+from .selection import HEAD, WHOLE, Selection, Span, covers, likely_span, parse_range, select
 
 log = logging.getLogger(__name__)
-# A malformed request gets its 400. A traceback for each would let anyone fill the log.
-log.addFilter(lambda record: not isinstance((record.exc_info or (0, 0))[1], HttpProcessingError))
 
-IDLE = 75  # seconds that a connection may go without a whole request
-STALLED = 300  # and without taking a byte of a reply
+STALLED = 300  # seconds that a client may go without taking a byte of a reply
 _CREDIT = 16  # segments that wait here for one slow client
 
-_STATUS = {
+_STATUS: dict[str, int] = {
     Reason.NOT_FOUND: 404,
     Reason.UNKNOWN_PREFIX: 404,
-    "bad-name": 414,
+    Reason.BAD_NAME: 414,
     Reason.OVERLOADED: 503,
     Reason.TIMEOUT: 504,
     Reason.NO_ROUTE: 504,
     Reason.LINK_DOWN: 504,
 }
-_OF_THE_BODY = "Content-Type", "Content-Encoding"
-_OF_THE_OBJECT = *_OF_THE_BODY, "Cache-Control", "Expires"  # lest a cache below keep a refusal
 _PRINTABLE = "".join(map(chr, range(0x21, 0x7F)))
-_FULL = b"HTTP/1.1 503 Too Many Connections\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
-
-Span = tuple[int, int | None]  # an interest's `first` and `stop`
-_WHOLE: Span = 0, None
-_HEAD: Span = 0, 0
 
 
 @contextlib.asynccontextmanager
@@ -69,16 +57,14 @@ async def serve(daemon: Daemon) -> AsyncIterator[str]:
         start, place = loop.create_server, f"http://{place}/"
         if hasattr(socket, "TCP_USER_TIMEOUT"):
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, STALLED * 1000)
-    server = _Server(Gateway(daemon, config), config.connections)
+    server = Server(Gateway(daemon, config), config.connections)
     listener = await start(server, sock=sock, backlog=BACKLOG)
     log.info("the gateway is at %s%s", place, ", open to all who reach it" * config.public)
     try:
         yield place
     finally:
         listener.close()
-        for transport in list(server.transports.values()):
-            transport.abort()
-        await server.shutdown(1.0)
+        await server.stop()
 
 
 class Gateway:
@@ -88,7 +74,7 @@ class Gateway:
         self._root = f"/{config.prefix}" if config.prefix else ""
         self._timeout = config.timeout
         self._consumer = Consumer(self._send)
-        self._heads = Heads(self._whole_headers)
+        self._heads = Heads(self._node.name)
         self._face = daemon.node.connect_client(self, math.inf)  # credit is bound enough
 
     def queue(self, message: Message, now: float) -> None:
@@ -118,7 +104,7 @@ class Gateway:
 
     def ask(self, path: str) -> Stream | None:
         """Begin the download that `handle` would, for a GET of a whole object."""
-        stream = self._stream(self._root + path, _WHOLE)
+        stream = self._stream(self._root + path, WHOLE)
         try:
             stream.start()
         except FetchError:
@@ -133,10 +119,6 @@ class Gateway:
         written = self._heads.of(stream)
         return None if written is None else written + body
 
-    def _whole_headers(self, stream: Stream) -> CIMultiDict[str]:
-        head = stream.first_head
-        return self._headers(head, _stored_headers(stream), Selection(200, 0, head.info.size))
-
     async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
         method, path = request.method, request.raw_path
         if method != "GET" and method != "HEAD":
@@ -147,7 +129,7 @@ class Gateway:
             path = quote(path, _PRINTABLE, errors="surrogateescape")
         asked, name = request.headers, self._root + path
         wanted = parse_range(asked["Range"]) if "Range" in asked and method == "GET" else None
-        span = _HEAD if method == "HEAD" else _guess(wanted) if wanted else _WHOLE
+        span = HEAD if method == "HEAD" else likely_span(wanted) if wanted else WHOLE
         begun = cast(Connection, request.protocol).take_asked()
         # The head may show that other segments are needed. Each reply is made from one download
         # alone, so it is of one version; and the third is of the whole object, which must do.
@@ -155,28 +137,22 @@ class Gateway:
             stream, begun = begun or self._stream(name, span), None
             try:
                 async with stream:
-                    head = stream.first_head
-                    headers = _stored_headers(stream)
-                    chosen = select(asked, wanted, headers, head.info.size)
-                    if span is _WHOLE or method == "HEAD" or _covers(span, chosen):
-                        return await self._reply(request, stream, span[0], headers, chosen)
-                    span = _WHOLE if attempt else _span(chosen, head.info.size)
+                    size = stream.first_head.info.size
+                    chosen = select(asked, wanted, stored_headers(stream), size)
+                    if method == "HEAD" or covers(span, chosen):
+                        return await self._reply(request, stream, span[0], chosen)
+                    span = WHOLE if attempt else chosen.span(size)
             except FetchError as error:
                 if error.reason != Reason.BAD_RANGE:
                     return self._failure(error, path)
-                span = _WHOLE if attempt else _HEAD
+                span = WHOLE if attempt else HEAD
         return self._error(502, "the origin refused the whole object as a bad range")
 
     async def _reply(
-        self,
-        request: web.BaseRequest,
-        stream: Stream,
-        first: int,
-        stored: dict[str, str],
-        chosen: Selection,
+        self, request: web.BaseRequest, stream: Stream, first: int, chosen: Selection
     ) -> web.StreamResponse:
         status, start, stop = chosen
-        headers = self._headers(stream.first_head, stored, chosen)
+        headers = reply_headers(stream, chosen, self._node.name)
         if request.method == "HEAD" or start == stop:
             if status != 304 and status != 204:
                 headers["Content-Length"] = str(stop - start)
@@ -202,36 +178,6 @@ class Gateway:
             response.force_close()
         return response
 
-    def _headers(self, head: Head, stored: dict[str, str], chosen: Selection) -> CIMultiDict[str]:
-        headers, info, status = CIMultiDict(stored), head.info, chosen.status
-        if ":status" in stored:
-            del headers[":status"]
-        else:
-            headers["Accept-Ranges"] = "bytes"
-            if status == 206:
-                headers["Content-Range"] = f"bytes {chosen.start}-{chosen.stop - 1}/{info.size}"
-            elif status != 200:
-                for name in _OF_THE_BODY if status == 304 else _OF_THE_OBJECT:
-                    headers.pop(name, None)
-                if status == 416:
-                    headers["Content-Range"] = f"bytes */{info.size}"
-        if "Set-Cookie" in stored:
-            headers.extend(("Set-Cookie", c) for c in headers.pop("Set-Cookie").split("\n"))
-        if info.headers is not None and (head.status != "miss" or head.age >= 1):
-            headers["Age"] = str(int(head.age))
-        here = _label(self._node.name)
-        if head.status == "hit":
-            entries = f"{_label(head.server)}; hit"
-            if info.max_age is not None:
-                entries += f"; ttl={int(info.max_age) - int(head.age)}"
-            if head.server != self._node.name:
-                entries += f", {here}; fwd=uri-miss"
-        else:
-            entries = f"{here}; fwd=uri-miss" + "; collapsed" * (head.status == "joined")
-        above = stored.get("Cache-Status")
-        headers["Cache-Status"] = f"{above}, {entries}" if above else entries
-        return headers
-
     def _failure(self, error: FetchError, path: str) -> web.Response:
         if error.reason == Reason.UNKNOWN_PREFIX and self._node.routing.origin(path[1:]):
             return web.Response(status=301, headers={"Location": f"./{quote(path[1:], '%')}/"})
@@ -241,72 +187,5 @@ class Gateway:
     def _error(self, status: int, text: str, reason: str = "", **more: str) -> web.Response:
         headers = more | {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
         if reason:
-            headers["Cache-Status"] = (
-                f"{_label(self._node.name)}; fwd=uri-miss; detail={_label(reason)}"
-            )
+            headers["Cache-Status"] = failure_status(self._node.name, reason)
         return web.Response(status=status, text=text + "\n", headers=headers)
-
-
-class _Server(web.Server):
-    """aiohttp's low-level server, with a limit on connections."""
-
-    def __init__(self, gateway: Gateway, limit: int) -> None:
-        # A client that leaves becomes a negative request.
-        super().__init__(gateway.handle, handler_cancellation=True)
-        self._gateway = gateway
-        self._limit = limit
-        self.transports: dict[Any, asyncio.Transport] = {}
-
-    def __call__(self) -> Connection:
-        return Connection(
-            self,
-            self._gateway,
-            access_log=None,
-            logger=log,
-            keepalive_timeout=IDLE,
-            auto_decompress=False,
-        )
-
-    def connection_made(self, handler: Any, transport: asyncio.Transport) -> None:
-        super().connection_made(handler, transport)
-        if len(self.transports) < self._limit:
-            self.transports[handler] = transport
-        else:
-            transport.write(_FULL)
-            transport.close()
-
-    def connection_lost(self, handler: Any, exc: BaseException | None = None) -> None:
-        super().connection_lost(handler, exc)
-        self.transports.pop(handler, None)
-
-
-@functools.lru_cache(1024)
-def _label(text: str) -> str:
-    """A string of a structured field (RFC 8941), which is ASCII. Nothing in it can end it."""
-    return f'"{quote(text, safe=" @:/")}"'
-
-
-def _stored_headers(stream: Stream) -> dict[str, str]:
-    """Those of a synthetic object are made up."""
-    if headers := stream.first_head.info.headers:
-        return headers
-    tag = f'"{stream.version:x}-{stream.first_head.info.size:x}"'
-    return {"Content-Type": "application/octet-stream", "ETag": tag}
-
-
-def _guess(wanted: Range) -> Span:
-    """The segments that a range will need, as far as can be told without the size."""
-    if wanted.first is None:
-        return _HEAD
-    return wanted.first // SEGMENT, None if wanted.last is None else wanted.last // SEGMENT + 1
-
-
-def _span(chosen: Selection, size: int) -> Span:
-    return chosen.start // SEGMENT, None if chosen.stop == size else -(-chosen.stop // SEGMENT)
-
-
-def _covers(span: Span, chosen: Selection) -> bool:
-    first, stop = span
-    return chosen.start == chosen.stop or (
-        first * SEGMENT <= chosen.start and (stop is None or chosen.stop <= stop * SEGMENT)
-    )

@@ -1,7 +1,6 @@
 """The heads of plain hits as bytes, just as aiohttp would write them."""
 
 import time
-from collections.abc import Callable
 from email.utils import formatdate
 
 from aiohttp.http import SERVER_SOFTWARE
@@ -9,6 +8,8 @@ from multidict import CIMultiDict
 
 from ...protocol.messages import Info
 from ...protocol.stream import Stream
+from .headers import reply_headers
+from .selection import Selection
 
 _ROOM = 1_000_000  # bytes of heads and their names
 _FRAMING = "Connection", "Content-Length", "Transfer-Encoding"
@@ -17,8 +18,8 @@ _FRAMING = "Connection", "Content-Length", "Transfer-Encoding"
 class Heads:
     """A copy's head is used again until its `Age` or the `Date` moves on."""
 
-    def __init__(self, headers_of: Callable[[Stream], CIMultiDict[str]]) -> None:
-        self._headers_of = headers_of
+    def __init__(self, node: str) -> None:
+        self._node = node
         self._kept: dict[str, tuple[Info, int, bytes]] = {}
         self._room = _ROOM
         self._second = 0
@@ -35,7 +36,8 @@ class Heads:
             return kept[2]
         if info.headers is not None and ":status" in info.headers:
             return None
-        written = self._write(self._headers_of(stream), info.size)
+        headers = reply_headers(stream, Selection(200, 0, info.size), self._node)
+        written = self._write(headers, info.size)
         if written is not None:
             self._kept[stream.name] = info, age, written
             self._room -= len(stream.name) + len(written)

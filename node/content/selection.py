@@ -4,10 +4,15 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ...protocol.messages import SEGMENT
 from .freshness import parse_date
 
 _RANGE = re.compile(r"bytes=(\d{0,18})-(\d{0,18})", re.ASCII | re.IGNORECASE)
 _TAG = re.compile(r'(?:W/)?"[^"]*"')
+
+Span = tuple[int, int | None]  # an interest's `first` and `stop`
+WHOLE: Span = 0, None
+HEAD: Span = 0, 0
 
 
 class Range(NamedTuple):
@@ -21,6 +26,9 @@ class Selection(NamedTuple):
     status: int
     start: int = 0
     stop: int = 0
+
+    def span(self, size: int) -> Span:
+        return self.start // SEGMENT, None if self.stop == size else -(-self.stop // SEGMENT)
 
 
 def parse_range(text: str) -> Range | None:
@@ -60,6 +68,20 @@ def select(
     else:
         start, stop = wanted.first, size if wanted.last is None else min(wanted.last + 1, size)
     return Selection(206, start, stop) if start < size else Selection(416)
+
+
+def likely_span(wanted: Range) -> Span:
+    """The segments that a range will need, as far as can be told without the size."""
+    if wanted.first is None:
+        return HEAD
+    return wanted.first // SEGMENT, None if wanted.last is None else wanted.last // SEGMENT + 1
+
+
+def covers(span: Span, chosen: Selection) -> bool:
+    first, stop = span
+    return chosen.start == chosen.stop or (
+        first * SEGMENT <= chosen.start and (stop is None or chosen.stop <= stop * SEGMENT)
+    )
 
 
 def _matches(listed: str, tag: str, weakly: bool) -> bool:

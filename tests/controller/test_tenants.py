@@ -8,6 +8,7 @@ from collections import Counter
 
 import aiohttp
 import pytest
+from yarl import URL
 
 from cachemesh.controller import ControllerDaemon
 from cachemesh.controller.tokens import tenant_token
@@ -202,6 +203,15 @@ async def test_bad_calls_say_why_and_the_quota_holds_against_a_race(mesh):
     await mesh.call("blue", "POST", f"/{made['id']}/migrate", {"node": made["node"]}, 409)
     await mesh.call("blue", "POST", "", good | {"node": made["node"], "capacity": 1}, 409)
     assert (await mesh.call("blue", "GET"))["reserved"] == 600_000
+
+
+async def test_a_malformed_request_leaves_no_traceback_in_the_log(mesh, caplog):
+    url = URL(mesh.node(CONTROLLER).commands.services["api"])
+    reader, writer = await asyncio.open_connection(url.host, url.port)
+    with contextlib.closing(writer):
+        writer.write(b"GET /v1/slices HTTP/1.1\r\nBad Name: 1\r\n\r\n")
+        assert b" 400 " in await reader.read()
+    assert not [record for record in caplog.records if record.exc_info]
 
 
 async def test_a_migration_under_load_loses_no_request_and_fetches_nothing_again(mesh, originals):

@@ -11,6 +11,7 @@ from web_support import always, behind, elapsed, line
 
 from cachemesh.node.content import gateway
 from cachemesh.node.content.connection import Connection
+from cachemesh.node.web import SERVER_OPTIONS
 from support import until
 
 
@@ -178,7 +179,7 @@ async def test_a_client_that_reads_nothing_is_not_buffered_for(handled):
 
 
 async def test_hits_keep_a_connection_open_and_silence_closes_it(monkeypatch):
-    monkeypatch.setattr(gateway, "IDLE", 1.5)
+    monkeypatch.setitem(SERVER_OPTIONS, "keepalive_timeout", 1.5)
     async with line({"size": 9}) as net, wire(net) as client, asyncio.timeout(30):
         start = time.monotonic()
         while time.monotonic() < start + 2:
