@@ -5,11 +5,15 @@ Commands import what they need when they run, so that `cachemesh node` stays lig
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..scenario.errors import unknown
 from ..scenario.overrides import parse_setting
+
+if TYPE_CHECKING:
+    from ..deploy import Plan
 
 app = typer.Typer(
     name="cachemesh",
@@ -27,6 +31,9 @@ Backend = Annotated[
         metavar="BACKEND",
         help="Where the nodes run: local, sim, mininet, containers or ssh.",
     ),
+]
+OneLabel = Annotated[
+    str | None, typer.Option(metavar="LABEL", help="The strategy. Default: the first.")
 ]
 NetworkPath = Annotated[
     Path | None,
@@ -49,6 +56,23 @@ Settings = Annotated[
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:
     return dict(map(parse_setting, settings or ()))
+
+
+def one_plan(scenario: Path, only: str | None, settings: list[str] | None) -> "Plan":
+    """For the commands that start one network, and measure nothing."""
+    from ..deploy import make_plan
+    from ..scenario.loading import load
+
+    loaded = load(scenario, overrides(settings))
+    label = only or next(iter(loaded.strategies))
+    if label not in loaded.strategies:
+        raise unknown("strategy label", label, loaded.strategies, "--only").within(scenario)
+    plan = make_plan(loaded, label)
+    for notice in loaded.notices:
+        complain(notice, "notice")
+    if loaded.document.get("faults"):
+        complain("only `run` plays a scenario's faults", "notice")
+    return plan
 
 
 def complain(text: str, kind: str = "error") -> None:

@@ -1,6 +1,7 @@
 """Progress on standard error, and results on standard output."""
 
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -34,6 +35,7 @@ class Bars(Progress):
             TimeElapsedColumn(),
             console=console,
             disable=not console.is_terminal,
+            redirect_stdout=sys.stdout.isatty(),  # it would go to the console, and not to its file
             refresh_per_second=2,  # drawing holds up the load driver
         )
         self._ended = self._step = 0
@@ -88,33 +90,39 @@ def print_results(results: Results) -> None:
     print_table(table.HEADINGS, (table.headline(*item) for item in summaries.items()))
     if optima := results.optima:
         print_table(("Optimum", "Cost"), describe(optima, summaries))
-    for label, summary in summaries.items():
-        for warning in summary["warnings"]:
-            complain(f"{label}: {warning}", "warning")
+    for labels, warning in table.warnings(summaries):
+        complain(f"{labels}: {warning}", "warning")
     print(f"Report: {results.report}")
 
 
 def print_sweep(done: "Sweep") -> None:
-    def cell(found: "Estimate | None") -> str:
+    def cell(found: "Estimate | None", write: Callable[[float | None], str]) -> str:
         if found is None or found.high is None:
-            return table.figure(found and found.mean)
-        return f"{table.figure(found.mean)} ± {table.figure(found.high - found.mean)}"
+            return write(found and found.mean)
+        return f"{write(found.mean)} ± {write(found.high - found.mean)}"
 
-    shown = {"hit_ratio": "Hit ratio", "latency_ms.p50": "Median ms", "cost.total": "Total cost"}
+    shown = {"hit_ratio": table.percent, "latency_ms.p50": table.figure, "cost.total": table.figure}
     points = {(run.label, str(run.values)): run for run in done.runs}.values()
-    print(f"{table.provenance(done.simulated, done.backend)}: means with 95% intervals")
+    seeds = len(done.runs) // len(points)
+    what = (
+        f"means of {seeds} seeds, with 95% intervals" if seeds > 1 else "one seed, so no intervals"
+    )
+    print(f"{table.provenance(done.simulated, done.backend)}: {what}")
     print_table(
-        (*done.vary, "Strategy", *shown.values()),
+        (*done.vary, "Strategy", "Hit ratio", "Median ms", "Total cost"),
         (
             (
                 *map(str, run.values.values()),
                 run.label,
-                *(cell(done.estimate(metric, run.label, run.values)) for metric in shown),
+                *(cell(done.estimate(name, run.label, run.values), shown[name]) for name in shown),
             )
             for run in points
         ),
         left=len(done.vary) + 1,
     )
+    among = f"of {len(done.runs)} runs"
+    if lossy := sum(bool(run.figure("failed")) for run in done.runs):
+        complain(f"requests failed in {lossy} {among}, and add no latency or cost", "warning")
     if doubted := sum(bool(run.warnings) for run in done.runs):
-        complain(f"{doubted} runs have warnings; see runs.csv", "warning")
+        complain(f"runs.csv has warnings for {doubted} {among}", "warning")
     print(f"Tables and plots: {done.folder}")

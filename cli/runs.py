@@ -1,5 +1,6 @@
 """`demo`, `run` and `report`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -51,7 +52,7 @@ def run(
     from ..deploy.directory import DEFAULT
     from .display import Bars, print_results
 
-    if network is not None and not attach:
+    if network and not attach and network != Path(os.environ.get("CACHEMESH_NETWORK", "")):
         complain(f"{network} is not used without --attach", "notice")
     labels = labels_of(only)
     bars = Bars()

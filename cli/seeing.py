@@ -120,7 +120,12 @@ def watch(
         ),
     ] = None,
     topic: Annotated[
-        str | None, typer.Option(metavar="PREFIX", help="The nodes' topic. Default: cachemesh.")
+        str | None,
+        typer.Option(
+            "--topic",
+            metavar="TOPIC",
+            help="The nodes' MQTT topic. Default: the network's, or cachemesh.",
+        ),
     ] = None,
     username: Annotated[
         str | None,
@@ -147,6 +152,8 @@ def watch(
     options = {"broker": broker, "topic": topic, "username": username}
     given = msgspec.to_builtins(directory.file.mqtt) or {}
     given |= {key: value for key, value in options.items() if value is not None}
+    if given and "broker" not in given:
+        raise InputError("--topic and --username need one, and the network has none", "--broker")
     try:
         mqtt = convert(given, MqttSettings) if given else None
     except InputError as error:

@@ -21,10 +21,14 @@ def figure(value: float | None, decimals: int = 1) -> str:
     return f"{value:#.3g}" if 1e-4 <= abs(value) < 10 else f"{value:,.{decimals if value else 0}f}"
 
 
+def percent(share: float | None) -> str:
+    return "–" if share is None else f"{share:.1%}"
+
+
 def headline(label: str, summary: dict[str, Any]) -> tuple[str, ...]:
     return (
         label,
-        f"{summary['hit_ratio']:.1%}",
+        percent(summary["hit_ratio"]),
         figure(summary["latency_ms"]["p50"]),
         figure(summary["latency_ms"]["p99"]),
         figure(summary["cost"]["total"]),
@@ -34,10 +38,21 @@ def headline(label: str, summary: dict[str, Any]) -> tuple[str, ...]:
     )
 
 
+def warnings(summaries: dict[str, Any]) -> list[tuple[str, str]]:
+    """Each warning once, after the labels that have it."""
+    labels: dict[str, list[str]] = {}
+    for label, summary in summaries.items():
+        for warning in summary["warnings"]:
+            labels.setdefault(warning, []).append(label)
+    return [(", ".join(having), warning) for warning, having in labels.items()]
+
+
 def provenance(simulated: bool, backend: str) -> str:
-    return "SIMULATED, not measured" if simulated else f"Measured on {backend}"
+    where = "a network that was already up" if backend == "attached" else backend
+    return "SIMULATED, not measured" if simulated else f"Measured on {where}"
 
 
 def caption(summary: dict[str, Any]) -> str:
     where = provenance(summary["simulated"], summary["backend"])
-    return f"{where}: {summary['requests']:,} requests each, {summary['pace']} pace"
+    warmup = f" after a warm-up of {summary['warmup']:,}" if summary["warmup"] else ""
+    return f"{where}: {summary['requests']:,} requests each{warmup}, {summary['pace']} pace"

@@ -15,6 +15,7 @@ from ...scenario.settings import MqttSettings
 from .view import View
 
 _INTERVAL = 1.0
+_REFUSED = 0x80  # in a SUBACK
 
 
 async def subscribe(view: View, settings: MqttSettings) -> None:
@@ -22,7 +23,10 @@ async def subscribe(view: View, settings: MqttSettings) -> None:
     while True:
         try:
             async with broker.client(settings) as client:
-                await client.subscribe(f"{settings.topic}/+/+", qos=1)
+                topics = f"{settings.topic}/+/+"
+                # aiomqtt returns a refusal, and does not raise it.
+                if _REFUSED in await client.subscribe(topics, qos=1):
+                    raise aiomqtt.MqttError(f"it refused to let us read {topics}")
                 view.connected()
                 async for message in client.messages:
                     _take(view, message.topic.value, message.payload)

@@ -31,7 +31,7 @@ def _render(stored: Results) -> str:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters["figure"] = table.figure
+    environment.filters |= {"figure": table.figure, "percent": table.percent}
     return environment.get_template("report.html").render(
         run=stored.run,
         scenario=scenario,
@@ -41,6 +41,7 @@ def _render(stored: Results) -> str:
         caption=table.caption(summaries[first]),
         headings=table.HEADINGS,
         rows=[table.headline(label, summary) for label, summary in summaries.items()],
+        warnings=table.warnings(summaries),
         timeline=timeline.timeline(stored),
         latency=charts.latency(stored),
         cost=charts.cost(stored),

@@ -5,13 +5,15 @@ from matplotlib.ticker import PercentFormatter
 
 from .. import results
 from ..results import Results
-from .figures import as_image, colour, dashes, drawing
+from .figures import add_legend, as_image, colour, dashes, drawing
 
 _NOT_CONTROL = {"interest", "data", "credit", "adverts", "keepalive", "bye"}
 _VISIBLE = 0.01  # of the longest bar
 
 
-def latency(stored: Results) -> str:
+def latency(stored: Results) -> str | None:
+    if not any(summary["latency_ms"]["mean"] for summary in stored.summaries.values()):
+        return None
     with drawing(8, 3.8, stored.simulated) as (figure, axes):
         lines, widest = [], 0.0
         for index, label in enumerate(stored.summaries):
@@ -24,7 +26,7 @@ def latency(stored: Results) -> str:
         axes.set_xlim(-0.01 * widest, 1.15 * widest or 1)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.grid(alpha=0.3)
-        figure.legend(lines, list(stored.summaries), loc="outside right upper")
+        add_legend(figure, lines, list(stored.summaries))
         return as_image(figure)
 
 
@@ -52,13 +54,12 @@ def messages(stored: Results) -> str:
 
 def _stacked(stored: Results, parts: dict[str, list[float]], measure: str) -> str:
     labels = list(stored.summaries)
-    height = max(1.2 + 0.4 * len(labels), 0.5 + 0.22 * len(parts))
-    with drawing(8, height, stored.simulated) as (figure, axes):
+    with drawing(8, 1.2 + 0.4 * len(labels), stored.simulated) as (figure, axes):
         places, left = range(len(labels)), np.zeros(len(labels))
-        for index, (part, values) in enumerate(parts.items()):
+        for index, values in enumerate(parts.values()):
             hatch = ("", "///", "...", "xx")[index // 8 % 4]
             style = {"color": colour(index), "hatch": hatch, "edgecolor": "white", "linewidth": 0}
-            axes.barh(places, values, 0.65, left, label=part, **style)
+            axes.barh(places, values, 0.65, left, **style)
             left += values
         axes.set_yticks(places, labels)
         axes.invert_yaxis()
@@ -66,5 +67,5 @@ def _stacked(stored: Results, parts: dict[str, list[float]], measure: str) -> st
         axes.set_xlim(0, 1.04 * left.max() or 1)
         axes.grid(axis="x", alpha=0.3)
         if parts:
-            figure.legend(loc="outside right upper")
+            add_legend(figure, axes.containers, list(parts))
         return as_image(figure)

@@ -4,7 +4,8 @@ import base64
 import contextlib
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -18,6 +19,7 @@ _STYLE = {
     "text.parse_math": False,  # a name with dollar signs is still a name
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
     "axes.axisbelow": True,
     "legend.frameon": False,
     "svg.hashsalt": "cachemesh",
@@ -42,6 +44,16 @@ def drawing(width: float, height: float, simulated: bool) -> Iterator[tuple[Figu
         if simulated:
             axes.set_title("simulated", loc="right", color="#B00020", fontsize=9)
         yield figure, axes
+
+
+def add_legend(
+    figure: Figure, handles: Sequence[Any], labels: Sequence[str], fontsize: int = 10
+) -> None:
+    """The figure grows if the legend would not fit beside it."""
+    legend = figure.legend(handles, labels, loc="outside right upper", fontsize=fontsize)
+    wide, high = (dots / figure.dpi for dots in legend.get_window_extent().size)
+    width, height = figure.get_size_inches()
+    figure.set_size_inches(max(width, wide + 5), max(height, high + 0.2))
 
 
 def as_image(figure: Figure) -> str:

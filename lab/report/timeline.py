@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import results
 from ..results import Results
-from .figures import as_image, colour, dashes, drawing
+from .figures import add_legend, as_image, colour, dashes, drawing
 
 _BINS = 150
 _LABELS = 40  # more would only hide each other
@@ -78,11 +78,12 @@ def _chart(stored: Results, marks: list[dict[str, Any]]) -> str:
             place = upper.get_xaxis_transform()
             upper.text(at, 1, text[:40], transform=place, rotation=90, ha="right", va="top", size=8)
         upper.set_yscale("symlog", linthresh=1)
+        upper.yaxis.set_major_formatter("{x:,.0f}")  # its own writes TeX, which is switched off
         upper.set_ylim(0, 10 * max(upper.get_ylim()[1], 1))
         upper.set_ylabel("Slowest answer (ms)")
         upper.tick_params(labelbottom=False)
         lower.set(xlabel="When the request was due (s)", ylabel="Failed")
         lower.set_ylim(top=max(lower.get_ylim()[1], 1))
         lower.locator_params(axis="y", integer=True)
-        figure.legend(lines, list(stored.summaries), loc="outside right upper")
+        add_legend(figure, lines, list(stored.summaries))
         return as_image(figure)

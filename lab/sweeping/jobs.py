@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import queue
 import shutil
 import subprocess
@@ -65,6 +66,8 @@ def do_all(jobs: list[Job], workers: int) -> Iterator[tuple[Job, str]]:
         waiting.put(job)
     pool = [_Worker(waiting, ended) for _ in range(min(workers, len(jobs)))]
     try:
+        for worker in pool:
+            worker.start()
         for _ in jobs:
             yield ended.get()
     finally:
@@ -81,7 +84,9 @@ class _Worker:
         self._process: subprocess.Popen[str] | None = None
         self._stopped = False
         self._lock = threading.Lock()
-        self._thread = threading.Thread(target=self._work, args=(waiting, ended))
+        self._thread = threading.Thread(target=self._work, args=(waiting, ended), daemon=True)
+
+    def start(self) -> None:
         self._thread.start()
 
     def stop(self) -> None:
@@ -89,7 +94,8 @@ class _Worker:
             self._stopped = True
             if self._process is not None:
                 self._process.kill()
-        self._thread.join()
+        if self._thread.is_alive():
+            self._thread.join()
 
     def _work(
         self, waiting: queue.SimpleQueue[Job], ended: queue.SimpleQueue[tuple[Job, str]]
@@ -109,7 +115,7 @@ class _Worker:
             if self._stopped:
                 return "interrupted"
             process = self._process = self._process or subprocess.Popen(
-                [sys.executable, "-P", "-m", __package__ or ""],
+                [sys.executable, "-P", "-m", __package__ or "", str(os.getpid())],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,

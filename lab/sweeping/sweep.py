@@ -161,6 +161,13 @@ def _read(run: Run, errors: dict[Path, str]) -> None:
             optima = results.read_json(run.optimum.result)
             del optima["format"]
             summary |= {"optimum": optima, "competitive_ratio": ratios(summary, optima)}
+            summary["warnings"] += optima.get("warnings", ())
+            if not all(found["exact"] for found in optima.values() if isinstance(found, dict)):
+                summary["warnings"].append(
+                    "an optimum's solver ran out of time, so it is not exact"
+                )
+    if summary["failed"] == summary["requests"]:
+        run.error = "no request was answered"
     run.metrics, run.warnings = metrics(summary), summary["warnings"]
     del run.metrics["simulated"]
 

@@ -51,10 +51,13 @@ def test_a_short_name_finds_its_origin(folder, short, full):
         ("get nothing --via edge", 2, "no origin lists 'nothing'"),
         ("get /origin/nothing --via edge -o s.toml", 1, "not-found"),
         ("get far --via egde", 2, "did you mean 'edge'"),
+        ("get far --via edge -o absent/far", 2, "absent/far: cannot write it"),
+        ("up s.toml --network n.toml --logs s.toml", 2, "cannot write logs there"),
         ("status --network elsewhere.toml", 2, "cachemesh up"),
         ("up s.toml", 2, "another `up`"),
         ("up s.toml --on sim", 2, "no daemons"),
         ("up s.toml --cli", 2, "no prompt"),
+        ("watch --topic t", 2, "--broker: --topic and --username need one"),
         ("watch --broker nonsense", 2, "--broker"),
     ],
 )

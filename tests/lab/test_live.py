@@ -94,8 +94,11 @@ def test_a_broker_that_comes_and_goes_changes_no_result(tmp_path):
         shaken = lab.run(tmp_path / "s.toml", attach=network, out=out, progress=Restart())
         with watching(tmp_path) as url:
             picture(url, lambda s: "No contact" in s["trouble"])
-            with broker.running():
+            with broker.running() as process:
                 state = picture(url, lambda s: list(states(s).values()) == ["up"] * 4)
+                process.kill()
+            picture(url, lambda s: "No contact" in s["trouble"])
+    assert len((tmp_path / "watch.log").read_text().splitlines()) == 1  # the page's address
     expected, summary = plain.summaries["occ"], shaken.summaries["occ"]
     for key in ("failed", "hits", "copies", "cost"):
         assert summary[key] == pytest.approx(expected[key]), key

@@ -1,11 +1,20 @@
+import dataclasses
+import json
+import os
 import signal
 import statistics
 import subprocess
+import sys
+import threading
 
 import pytest
+from typer.testing import CliRunner
 
 from cachemesh import lab
-from cachemesh.scenario import InputError
+from cachemesh.cli import app
+from cachemesh.lab.sweeping import jobs, plots
+from cachemesh.lab.sweeping.statistics import Estimate
+from cachemesh.scenario import InputError, load
 from support import (
     CACHEMESH,
     alive,
@@ -122,6 +131,69 @@ def test_an_interrupted_sweep_resumes(path, tmp_path):
     assert done.estimate("requests", "lce", {}).n == count and first.stat().st_mtime_ns == written
     with pytest.raises(InputError, match="another scenario"):
         lab.sweep(path, on="sim", overrides={"defaults.price": 1}, out=out)
+
+
+def test_ctrl_c_while_the_workers_start_stops_those_that_have(monkeypatch):
+    started, start = [], threading.Thread.start
+
+    def interrupted(thread):
+        if started:
+            raise KeyboardInterrupt
+        started.append(thread)
+        start(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", interrupted)
+    monkeypatch.setattr(jobs._Worker, "_do", lambda worker, _: wait_for(lambda: worker._stopped))
+    with pytest.raises(KeyboardInterrupt):
+        next(jobs.do_all(["a job"] * 2, workers=3))
+    assert not started[0].is_alive()
+
+
+def test_a_worker_whose_sweep_died_as_it_started_does_no_run(path, tmp_path):
+    job = jobs.Job(load(path).document, str(path), "sim", "lce", str(tmp_path / "o"))
+    worker = [sys.executable, "-P", "-m", jobs.__package__, str(os.getppid())]
+    done = subprocess.run(worker, input=json.dumps(dataclasses.asdict(job)), text=True)
+    assert done.returncode == 0 and not job.result.exists()
+
+
+def test_failed_requests_are_not_hidden_in_a_mean(path, tmp_path, monkeypatch):
+    monkeypatch.setattr(plots, "plot", lambda *_: None)
+    options = (
+        "--on sim --seeds 1 --workers 1 --set topology.delay=9ms --vary workload.timeout=1ms,1"
+    )
+    done = CliRunner().invoke(app, ["sweep", str(path), *options.split(), "--out", f"{tmp_path}/o"])
+    assert "one seed, so no intervals" in done.stdout and " 0.0% " in done.stdout
+    assert "requests failed in 1 of 2 runs" in done.stderr
+    assert done.exit_code == 1 and "workload.timeout=1ms, seed 1: no request was" in done.stderr
+
+
+def test_a_sweep_repeats_the_doubts_about_its_optimum(path, tmp_path):
+    overrides = {"optimum": True, "workload.warmup": 10}
+    options = {"seeds": 1, "on": "sim", "out": tmp_path / "o", "workers": 1, "plot": ()}
+    (done,) = lab.sweep(path, overrides=overrides, **options).runs
+    stored = json.loads(done.optimum.result.read_text())
+    assert done.warnings == stored["warnings"] != []
+    stored["collaborative"]["exact"] = False
+    done.optimum.result.write_text(json.dumps(stored))
+    (again,) = lab.sweep(path, overrides=overrides, **options).runs
+    assert "ran out of time" in again.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("values", "places", "named"),
+    [
+        (["4MB", 0, "50KB", "1MB"], [0, 5e4, 1e6, 4e6], ["0", "1MB", "4MB"]),
+        (["1ms", "1s", "20ms"], [0.001, 0.02, 1], ["1ms", "20ms", "1s"]),
+        (["lru", "fifo"], [0, 1], ["lru", "fifo"]),
+    ],
+)
+def test_a_quantity_is_plotted_at_its_true_place(values, places, named, tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(plots, "_save", lambda figure, *_: figures.append(figure))
+    plots.plot(tmp_path, {"a": [Estimate(1, 1, None, None)] * len(values)}, values, "", "", True)
+    (axes,) = figures[0].axes
+    assert list(axes.lines[0].get_xdata()) == pytest.approx(places)
+    assert [label.get_text() for label in axes.get_xticklabels()] == named
 
 
 def test_a_sweep_runs_on_sockets_with_the_optimum(path, tmp_path):

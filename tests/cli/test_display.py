@@ -1,0 +1,63 @@
+"""What people read: the terminal's tables and bars, and the report's figures."""
+
+import io
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from cachemesh import lab
+from cachemesh.cli import app
+from cachemesh.cli.display import Bars
+from cachemesh.lab import table
+from cachemesh.lab.report import charts, figures, timeline
+from support import chain, run, scenario_of
+
+REQUESTS = [(time, "a", "x", 10) for time in range(12)]
+
+
+def test_bars_leave_a_redirected_standard_output_alone(tmp_path, monkeypatch):
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")  # so that Rich takes standard error for a terminal
+    monkeypatch.setattr(sys, "stdout", file := io.StringIO())
+    with Bars() as bars:
+        bars.writing(tmp_path)
+        print("a table")
+    assert file.getvalue() == "a table\n"
+
+
+def test_a_warning_that_strategies_share_is_given_once():
+    summaries = {"a": {"warnings": ["busy", "late"]}, "b": {"warnings": ["busy"]}}
+    assert table.warnings(summaries) == [("a, b", "busy"), ("a", "late")]
+
+
+def test_the_caption_names_the_warm_up(tmp_path):
+    scenario = scenario_of(tmp_path, chain("o", "a"), REQUESTS, "lce", workload={"warmup": 2})
+    assert "10 requests each after a warm-up of 2," in table.caption(run(scenario, tmp_path)[0])
+
+
+def test_latencies_that_are_all_zero_get_no_chart(tmp_path):
+    run(scenario_of(tmp_path, chain("o", "a"), REQUESTS, "lce"), tmp_path)
+    assert charts.latency(lab.Results(tmp_path / "out")) is None
+
+
+def test_the_time_lines_axis_is_in_plain_numbers(tmp_path, monkeypatch):
+    faults = [{"at": 4, "kill": "a"}]
+    links = chain("o", "a", delay="100ms")
+    run(scenario_of(tmp_path, links, REQUESTS, "lce", faults=faults), tmp_path)
+    monkeypatch.setattr(timeline, "as_image", lambda figure: figure.axes[0].get_yticklabels())
+    labels = timeline.timeline(lab.Results(tmp_path / "out"))["image"]
+    assert [label.get_text() for label in labels][:5] == ["0", "1", "10", "100", "1,000"]
+
+
+def test_a_long_legend_fits_its_figure():
+    with figures.drawing(8, 3, simulated=False) as (figure, axes):
+        figures.add_legend(figure, axes.plot([0]) * 25, ["a strategy"] * 25)
+        figure.draw_without_rendering()
+    assert figure.legends[0].get_window_extent().y0 >= 0
+
+
+@pytest.mark.parametrize(("options", "noticed"), [((), False), (("--network", "b.toml"), True)])
+def test_only_a_network_that_was_typed_is_called_unused(options, noticed):
+    arguments = ["run", "absent.toml", *options]
+    done = CliRunner().invoke(app, arguments, env={"CACHEMESH_NETWORK": "a.toml"})
+    assert ("not used" in done.stderr) == noticed
