@@ -106,10 +106,11 @@ def _check_prefix(prefix: str) -> None:
 def _check_url(url: str) -> None:
     try:
         parts = urlsplit(url)
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        host = (parts.hostname or "").encode("idna")  # as the resolver will
+        sound = parts.scheme in ("http", "https") and host and parts.port != 0
     except ValueError:
         sound = False
-    if not sound or not url.isprintable():
+    if not sound or not url.isprintable() or "\\" in url:
         raise InputError(f"{url!r} is not a URL such as http://127.0.0.1:8000/files/", "url")
     if "?" in url or "#" in url or "@" in urlsplit(url).netloc:
         raise InputError("it can have no query, fragment, user or password", "url")

@@ -97,8 +97,12 @@ class Folder:
             "Cache-Control": f"max-age={self._max_age}",
             "Date": formatdate(now, usegmt=True),
         }
-        info = Info(state.st_size, None, None, self._max_age, self._max_age > 0, headers)
-        return Content(info, version, lambda *span: asyncio.to_thread(_read, file, state, *span))
+        info = Info(state.st_size, max_age=self._max_age, headers=headers)
+
+        async def read(offset: int, length: int) -> bytes:
+            return await asyncio.to_thread(_read, file, state, offset, length)
+
+        return Content(info, version, read, time.monotonic())
 
 
 def _public(part: str) -> bool:
@@ -142,4 +146,5 @@ def _bare_reply(status: int, headers: dict[str, str]) -> Content:
     async def read(offset: int, length: int) -> bytes:
         return b""
 
-    return Content(Info(0, shared=False, headers=headers | {":status": str(status)}), 0, read)
+    info = Info(0, shared=False, headers=headers | {":status": str(status)})
+    return Content(info, 0, read, time.monotonic())

@@ -39,7 +39,8 @@ def shared_lifetime(headers: dict[str, str], default: float) -> float:
             return seconds(directives[name])
     if "Expires" in headers:
         expires, date = parse_date(headers["Expires"]), parse_date(headers.get("Date"))
-        return min(max((expires or 0) - (date or time.time()), 0), _LONGEST)
+        left = 0 if expires is None else expires - (time.time() if date is None else date)
+        return min(max(left, 0), _LONGEST)
     return default
 
 

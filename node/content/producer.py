@@ -8,6 +8,8 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from ...protocol.messages import (
     SEGMENT,
     Credit,
@@ -44,7 +46,7 @@ class Content(NamedTuple):
     info: Info
     version: int
     read: Callable[[int, int], Awaitable[bytes]]
-    age: float = 0.0
+    born: float  # when it was made, on the monotonic clock
 
 
 # Is handed the name without its prefix, and the interest.
@@ -109,12 +111,11 @@ class Producer:
             self._send(Nack(interest.id, refusal.reason.value, refusal.detail))
 
     async def _deliver(self, job: _Job, content: Content) -> None:
-        interest, (info, version, read, age) = job.interest, content
-        head: Head | None = Head(info, self._daemon.node.name, "miss", age=age)
+        interest, (info, version, read, _) = job.interest, content
         if interest.version not in (None, version):
             raise Refusal(Reason.CHANGED, "the object changed at its origin")
         if interest.stop == 0:
-            self._send(Data(interest.id, 0, version, 0, b"", head))
+            self._send(Data(interest.id, 0, version, 0, b"", self._head(content)))
             return
         index, stop = interest.first, min(interest.stop or info.segments, info.segments)
         if index >= stop:
@@ -127,8 +128,16 @@ class Producer:
             block = await read(index * SEGMENT, min(end * SEGMENT, info.size) - index * SEGMENT)
             for start in range(0, len(block) or 1, SEGMENT):
                 segment = seal(block[start : start + SEGMENT])
+                head = self._head(content) if index == interest.first else None
                 self._send(Data(interest.id, index, version, *segment, head))
-                index, head = index + 1, None
+                index += 1
+
+    def _head(self, content: Content) -> Head:
+        """Made as it leaves, since the first segment may have been long in coming."""
+        info, age = content.info, time.monotonic() - content.born
+        if info.max_age is not None and age >= info.max_age:
+            info = replace(info, shared=False)
+        return Head(info, self._daemon.node.name, "miss", age=age)
 
 
 @contextlib.asynccontextmanager

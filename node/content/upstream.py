@@ -46,6 +46,7 @@ async def serve(daemon: Daemon) -> AsyncIterator[None]:
         timeout=aiohttp.ClientTimeout(),  # the core ends a request that makes no progress
         auto_decompress=False,
         max_field_size=MAX_HEADERS,
+        response_class=_Reply,
     )
     openers = {o.prefix: Upstream(o, session).open for o in daemon.node.config.http_origins}
     async with session, producing(daemon, openers):
@@ -137,6 +138,11 @@ class Upstream:
             raise Refusal(Reason.ORIGIN_ERROR, "the origin's server sent too many headers")
         if reply.status < 200 or (size or 0) >= 2**63:
             raise Refusal(Reason.ORIGIN_ERROR, "the origin's server sent an impossible reply")
+        if ",".join(reply.headers.getall("Transfer-Encoding", ["chunked"])).lower() != "chunked":
+            # aiohttp would undo only the chunks, and the rest would pass for the object.
+            raise Refusal(
+                Reason.ORIGIN_ERROR, "the origin's server used an unknown transfer coding"
+            )
         lifetime, validator = shared_lifetime(headers, self._max_age), strong_validator(headers)
         if reply.status not in (200, 206):
             headers[":status"], lifetime, validator = str(reply.status), 0, None
@@ -149,17 +155,13 @@ class Upstream:
             if lifetime:
                 headers.setdefault("ETag", f'"{version:x}"')
         else:
-            read, version = (
-                _Body(reply, start, validator is not None).read,
-                version_of(os.urandom(16)),
-            )
+            read = _Body(reply, start, validator is not None).read
+            version = version_of(os.urandom(16))
             lifetime = lifetime if validator or size <= MAX_HASHED else 0
         if validator:
             version = version_of(validator, size)
-        age = seconds(reply.headers.get("Age", "").partition(",")[0]) + time.monotonic() - asked
-        return Content(
-            Info(size, None, None, lifetime, age < lifetime, headers), version, read, age
-        )
+        born = asked - seconds(reply.headers.get("Age", "").partition(",")[0])
+        return Content(Info(size, max_age=lifetime, headers=headers), version, read, born)
 
     def _headers(self, reply: aiohttp.ClientResponse) -> dict[str, str]:
         hop = ",".join(reply.headers.getall("Connection", ())).title().replace(" ", "").split(",")
@@ -197,6 +199,15 @@ class Upstream:
         if self._spooled + length > MAX_SPOOLED:
             raise Refusal(Reason.ORIGIN_ERROR, "replies of unstated length fill the origin's spool")
         self._spooled += length
+
+
+class _Reply(aiohttp.ClientResponse):
+    @property
+    def cut_off(self) -> bool:
+        """aiohttp ends a body that has no length or chunks at a reset too (RFC 9112, 8)."""
+        framed = self.content_length is not None or "Transfer-Encoding" in self.headers
+        error = None if self._protocol is None else self._protocol.exception()
+        return not framed and isinstance(error, OSError)
 
 
 class _Body:
@@ -240,6 +251,8 @@ class _Spool:
             digest.update(block)
             self._file.write(block)
             await asyncio.sleep(0)  # a fast server must not keep the node from its links
+        if isinstance(reply, _Reply) and reply.cut_off:
+            raise ConnectionResetError("the connection was reset within the body")
         return self._size, version_of(digest.digest())
 
     async def read(self, offset: int, length: int) -> bytes:

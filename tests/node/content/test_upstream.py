@@ -2,6 +2,8 @@
 
 import asyncio
 import random
+import socket
+import struct
 import time
 
 import aiohttp
@@ -32,6 +34,7 @@ NOON, LATER = "Mon, 01 Jan 2001 12:00:00 GMT", "Mon, 01 Jan 2001 12:01:30 GMT"
         ({"Cache-Control": "max-age=5,no-cache"}, 0),
         ({"Expires": LATER, "Date": NOON}, 90),
         ({"Expires": "0"}, 0),
+        ({"Expires": "Thu, 01 Jan 1970 00:01:00 GMT", "Date": "Thu, 01 Jan 1970 00:00 GMT"}, 60),
     ],
 )
 def test_lifetimes(headers, lifetime):
@@ -62,6 +65,23 @@ async def test_a_copy_lives_for_what_is_left_of_its_max_age():
             await elapsed(fetched, 2)
             await net.get("/site/a")
         assert len(net.seen) == 2
+
+
+async def test_the_wait_for_a_body_counts_towards_its_age():
+    async def handler(request):
+        response = web.StreamResponse(headers={"ETag": '"1"', "Content-Length": "1"})
+        await response.prepare(request)
+        if len(net.seen) == 1:
+            await asyncio.sleep(0.4)
+            late.append(asyncio.ensure_future(net.get("/site/a")))
+            await until(lambda: net.edge.node.counters["joins"])
+        await response.write(b"%d" % len(net.seen))
+        return response
+
+    late = []
+    async with behind(handler, origin={"max_age": 0.2}) as net:
+        assert (await net.get("/site/a")).body == b"1"
+        assert (await late[0]).body == b"2"
 
 
 UNSHARED = {
@@ -222,6 +242,42 @@ async def test_a_broken_reply_is_finished_only_from_the_same_version(tags):
         else:
             with pytest.raises(aiohttp.ClientPayloadError):
                 await reply.read()
+
+
+@pytest.mark.parametrize(
+    ("rest", "later", "reset", "status"),
+    [
+        (b"\r\nab", b"c", False, 200),
+        (b"\r\nab", b"c", True, 502),
+        (b"\r\nab", None, True, 502),
+        (b"Content-Length: 4\r\n\r\nab", b"c", False, 502),
+        (b"Transfer-Encoding: chunked\r\n\r\n2\r\nab\r\n", b"1\r\nc\r\n", False, 502),
+        (b"Transfer-Encoding: gzip, chunked\r\n\r\n2\r\nab\r\n", b"0\r\n\r\n", False, 502),
+    ],
+)
+async def test_only_a_whole_body_is_taken_for_the_object(rest, later, reset, status):
+    async def handler(request):
+        transport = request.transport
+        transport.write(b"HTTP/1.1 200 OK\r\n" + rest)
+        if later is not None:
+            await asyncio.sleep(0.02)
+            transport.write(later)
+        if reset:
+            linger = socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0)
+            transport.get_extra_info("socket").setsockopt(*linger)
+        transport.close()
+        await asyncio.Event().wait()
+
+    async with behind(handler) as net:
+        reply = await net.get("/site/a")
+        assert reply.status == status
+        assert (reply.body == b"abc") == bool(net.edge.node.store.copies) == (status == 200)
+
+
+async def test_a_part_does_not_carry_the_digest_of_the_whole():
+    async with behind(always(Content_Digest="sha-256=:x:")) as net:
+        assert "Content-Digest" in (await net.get("/site/a")).headers
+        assert "Content-Digest" not in (await net.get("/site/a", Range="bytes=1-")).headers
 
 
 async def test_without_a_validator_the_bytes_decide_the_version():
