@@ -178,20 +178,31 @@ class Planner(Strategy):
         node.gauges["planned_objects"] = len(set().union(*planned.values()))
 
     def _orders(self, planned: dict[str, list[str]]) -> dict[str, dict[str, Place]]:
-        """By node: the copies that it is to fetch, and those that it keeps for another to fetch."""
+        """By node: the copies that it is to fetch, and those that it lends for another to fetch.
+
+        A cache fetches nothing until its loans are taken, so no loan may close a circle.
+        """
         holders, orders = defaultdict(list), defaultdict(dict)
+        borrowers: defaultdict[str, set[str]] = defaultdict(set)
         for cache in planned:
             for name in self.members[cache].held:
                 holders[name].append(cache)
         for cache, names in planned.items():
+            awaited = _reachable(cache, borrowers)
             for name in names:
                 origin = self.node.origin_of(name)
                 if origin is None or name in self.members[cache].held:
                     continue
-                source = self.source(name, cache, holders[name], origin)
+                lenders = {h for h in holders[name] if self._directories[h].get(name) != h}
+                able = [h for h in holders[name] if h not in lenders or h not in awaited]
+                source = self.source(name, cache, able, origin)
                 orders[cache][name] = Place(name, cache, self._sizes[name], source)
-                if source != origin and (now := self._directories[source].get(name)) != source:
-                    orders[source][name] = Place(name, now, 0, source)
+                if source in lenders:
+                    holders[name].remove(source)  # it drops the copy once that is taken
+                    borrowers[source].add(cache)
+                    orders[source][name] = Place(
+                        name, self._directories[source].get(name), 0, source
+                    )
         return orders
 
     def _send(self, name: str, orders: dict[str, Place]) -> None:
@@ -208,3 +219,11 @@ class Planner(Strategy):
             self.node.route(Placement(name, CONTROLLER, 0, base, self._serial, last, list(part)))
             base = self._serial
         member.directory, member.serial = new, base
+
+
+def _reachable(start: str, edges: Mapping[str, set[str]]) -> set[str]:
+    found, edge = set(), {start}
+    while edge:
+        found |= edge
+        edge = {other for name in edge for other in edges.get(name, ())} - found
+    return found

@@ -14,9 +14,11 @@ from ..config import CONTROLLER
 from ..core import Node
 from ..reader import Reader
 from ..store import Copy
+from ..timers import Timer
 from ..transfer import Transfer
 from . import Strategy, StrategyOptions
 from ._demand import given_rates
+from ._facility import PATIENCE
 from ._filling import Filling
 
 if TYPE_CHECKING:
@@ -100,8 +102,11 @@ class Planned(Strategy):
         super().__init__(node, options)
         self.directory: dict[str, str] = {}  # where this node's clients find each planned object
         self.demand = node.table()
-        self._filling = Filling(node, self._make_room)
-        self._lent: dict[str, None] = {}  # kept only until their new holder has asked for them
+        self._filling = Filling(node)
+        self._lent: set[str] = set()  # kept only until their new holder has asked for them
+        self._taken: set[str] = set()  # asked for by fills since the last survey
+        self._patience: Timer | None = None  # set while this node's fills wait for its loans
+        self._fills: list[Place] = []
         self._orders: list[Place] = []
         self._told: set[str] = set()  # what the controller last heard is held here
         self._round = self._serial = 0
@@ -142,8 +147,10 @@ class Planned(Strategy):
 
     def serve(self, reader: Reader, info: Info) -> bytes:
         self._note_size(reader.name, info)
-        if reader.name in self._lent and reader.steer is not None and reader.steer.fill:
-            self.node.clock.later(0.0, self._give_up, reader.name)
+        if reader.steer is not None and reader.steer.fill and not self.node.is_origin(reader.name):
+            self._taken.add(reader.name)  # the borrower's placement may come before this node's
+            if reader.name in self._lent:
+                self.node.clock.later(0.0, self._end_loans, [reader.name])
         return b""
 
     def data(self, transfer: Transfer, head: Head) -> bytes:
@@ -166,7 +173,8 @@ class Planned(Strategy):
                 self._apply(message)
 
     def status(self) -> dict[str, Any]:
-        return {"directory": len(self.directory), "fills_waiting": len(self._filling.waiting)}
+        waiting = len(self._fills) + len(self._filling.waiting)
+        return {"directory": len(self.directory), "fills_waiting": waiting}
 
     def _note_size(self, name: str, info: Info) -> None:
         size = info.size if info.shared else None
@@ -183,7 +191,7 @@ class Planned(Strategy):
             row = self.demand.get(name) or Demand()
             count, row.changed = self.options.faded(row.count, node.clock.time - row.time), False
             rows.append(Finding(name, row.size, count, name in held))
-        self._round, self._told = survey.round, held
+        self._round, self._told, self._taken = survey.round, held, set()
         parts, room = in_parts(rows), store.partition_for("", 1).capacity
         for index, part in enumerate(parts):
             fields = survey.round, index, len(parts), whole, room, self._serial, list(part)
@@ -204,23 +212,32 @@ class Planned(Strategy):
 
     def _carry_out(self) -> None:
         node, orders, self._orders = self.node, self._orders, []
-        self._lent = {row.name: None for row in orders if row.source == node.name}
+        self._lent = {row.name for row in orders if row.source == node.name} - self._taken
+        # Copies from other caches come first, since those may be waiting for them to be taken.
+        self._fills = [row for row in orders if row.holder == node.name]
+        self._fills.sort(key=lambda row: row.source == node.origin_of(row.name))
         self._filling.waiting.clear()
         for name in [*node.store.copies, *node.store.reserved]:
             if name not in self._lent:
                 self._give_up(name)
-        for row in orders:
-            if row.holder == node.name and row.source is not None:
-                self._filling.add(row.name, row.size, row.source)
+        if self._patience is None:
+            self._patience = node.clock.watch(PATIENCE, lambda: self._end_loans(list(self._lent)))
+        self._end_loans([name for name in self._lent if not node.store.claim(name)])
+
+    def _end_loans(self, names: list[str]) -> None:
+        """Fills wait for the last, or a race would decide which lent copies must make room."""
+        for name in sorted(self._lent.intersection(names)):
+            self._lent.remove(name)
+            self._give_up(name)
+        if self._lent or self._patience is None:
+            return
+        self._patience.cancel()
+        self._patience, fills, self._fills = None, self._fills, []
+        for row in fills:
+            self._filling.add(row.name, row.size, row.source or "")
         self._filling.go()
 
-    def _make_room(self, size: int) -> None:
-        part = self.node.store.partition_for("", 1)
-        while self._lent and part.used + size > part.capacity:
-            self._give_up(next(iter(self._lent)))
-
     def _give_up(self, name: str) -> None:
-        self._lent.pop(name, None)
         if self.directory.get(name) != self.node.name and (copy := self.node.store.claim(name)):
             self.node.counters["unplanned_copies"] += 1
             self.node.store.drop(copy)

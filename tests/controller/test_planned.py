@@ -87,16 +87,33 @@ async def test_old_counts_fade(tmp_path, memory, kept):
         assert held(network) == {"a": kept}
 
 
-async def test_a_copy_that_moves_comes_from_its_old_holder(tmp_path):
-    # x goes to the smaller cache only once y, which fits nowhere else, needs the larger.
+@pytest.mark.parametrize("at", "ab")
+@pytest.mark.parametrize("delay", ["0ms", "30ms"])
+async def test_a_copy_that_moves_comes_from_its_old_holder(tmp_path, at, delay):
+    # w goes to the smaller cache only once y, which fits nowhere else, needs the larger.
     rows = [(0, "a", "x", 100), (1, "a", "w", 50), (11, "a", "y", 200), (21, "a", "x", 100)]
     nodes = {"a": {"capacity": 150}, "b": {"capacity": 200}}
-    scenario = scenario_of(tmp_path, chain(*"oab"), rows, "plan-diverse", nodes=nodes)
+    strategy = {"kind": "plan-diverse", "at": at}
+    scenario = scenario_of(tmp_path, chain(*"oab", delay=delay), rows, strategy, nodes=nodes)
     async with simulated(scenario) as network:
         await drive(network)
         assert held(network) == {"a": "wx", "b": "y"}
         assert total(network, "fill_outside_bytes") == 350
-        assert total(network, "fill_inside_bytes") > 0
+        assert total(network, "fill_inside_bytes") == 50
+
+
+@pytest.mark.parametrize("at", "ab")
+async def test_of_two_caches_that_exchange_copies_one_goes_to_the_origin(tmp_path, at):
+    asked = ["ax", "by"] + ["ay", "bx"] * 2 + ["ay"]
+    rows = [(time, *pair) for time, pair in zip((0, 1, 11, 12, 13, 14, 21), asked, strict=True)]
+    links, strategy = chain(*"oab", delay="5ms", cost=1), {"kind": "plan-local", "at": at}
+    links[0]["cost"] = 5
+    scenario = scenario_of(tmp_path, links, rows, strategy, defaults={"capacity": MB})
+    async with simulated(scenario) as network:
+        assert (await drive(network))[-1].status == "hit"
+        assert held(network) == {"a": "y", "b": "x"}
+        assert total(network, "fill_inside_bytes") == MB
+        assert total(network, "fill_cost") == 5 + 6 + 1 + 6
 
 
 @pytest.mark.parametrize("demand", ["learned", "workload"])
