@@ -14,7 +14,7 @@ from ..report.figures import add_legend, colour, dashes, drawing
 from .statistics import Estimate
 
 _MARKERS = "osD^v<>Ph"
-_APART = 0.08  # of the axis, between two values that are both named
+_APART = 0.12  # of the axis, between two values that are both named
 TITLES = {
     "hit_ratio": "Hit ratio",
     "latency_ms.p50": "Median latency (ms)",
