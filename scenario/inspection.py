@@ -34,10 +34,17 @@ def inspect(
         raise unknown("format", kind, formats, "--format")
     if str(path).startswith("topohub:"):
         return _topology("json", *topologies.read_topohub(str(path).removeprefix("topohub:")))
+    if kind in topologies.READERS and columns:
+        raise InputError(f"it is for a trace, and {kind} is a topology", "--column")
     if kind in topologies.READERS or not (kind or columns or _is_trace(path)):
         return _topology(*topologies.read_topology(path, kind or None))
     options = convert({"format": kind, "columns": columns or {}}, trace_options.TraceOptions)
-    return _trace(path, options)
+    try:
+        return _trace(path, options)
+    except InputError as error:
+        if kind or columns:
+            raise
+        raise InputError(f"{error.problem} (read as a trace)", error.key, error.file) from None
 
 
 def _is_trace(path: Path) -> bool:

@@ -7,7 +7,7 @@ from typing import Literal
 
 import networkx as nx
 
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..text import Head, ending_notices, head, is_binary
 from . import listings, markup
 from .draft import Draft
@@ -84,7 +84,11 @@ def read_topohub(key: str) -> tuple[nx.Graph, list[str]]:
     import topohub
 
     # Read as a file, since `topohub.get` decodes by the locale.
-    path = Path(topohub.__file__).parent / "data" / f"{key}.json"
+    data = Path(topohub.__file__).parent / "data"
+    path = data / f"{key}.json"
     if not path.is_file():
-        raise InputError(f'topohub has no {key!r}; try "topohub:sndlib/geant"')
+        known = (
+            file.relative_to(data).with_suffix("").as_posix() for file in data.glob("*/*.json")
+        )
+        raise unknown("topohub network", key, known)
     return read_topology(path, "json")[1:]

@@ -14,9 +14,10 @@ import pytest
 from scipy.optimize import brentq
 
 from cachemesh import lab
+from cachemesh.lab.optimum.facility import Problem
 from cachemesh.lab.optimum.offline import _estimated, optima
 from cachemesh.lab.optimum.paging import least_eviction_cost
-from cachemesh.lab.optimum.ratios import describe
+from cachemesh.lab.optimum.ratios import describe, ratios
 from cachemesh.scenario.loading import from_document
 from support import chain, run, scenario_of
 
@@ -70,6 +71,23 @@ def test_the_optima_equal_brute_force(seed):
         assert found[key]["total"] == pytest.approx(brute_force(scenario, collaborate))
         assert found[f"{key}_estimated"]["total"] >= found[key]["total"]
     assert found["non_collaborative_estimated"]["total"] > found["non_collaborative"]["total"]
+
+
+def test_a_copy_is_whole_where_halves_would_be_cheaper():
+    # Three clients alternate with three caches on a ring. Half a copy at each would cost 6.
+    graph = nx.cycle_graph(6)
+    graph.add_weighted_edges_from((6, node, 3) for node in range(6))
+    problem = Problem(nx.floyd_warshall_numpy(graph), np.array([np.inf, 2] * 3 + [np.inf]), 6)
+    counts = np.array([1, 0] * 3 + [0])
+    found = problem.together(counts, time.monotonic() + 60)
+    assert (sum(problem.cost(found.holders, counts, True)), found.bound) == pytest.approx((7, 7))
+
+
+def test_a_ratio_is_to_the_bound_and_none_is_given_if_requests_failed():
+    summary = {"cost": {"caching": 5, "retrieval": 7}, "counters": {}, "failed": 0}
+    found = {"collaborative": {"total": 6, "bound": 4, "exact": False}}
+    assert ratios(summary, found) == {"collaborative": {"value": 3, "exact": False}}
+    assert ratios(summary | {"failed": 1}, found) == {}
 
 
 def test_estimates_are_uniform_around_the_true_counts():
@@ -137,6 +155,7 @@ def test_the_least_eviction_cost_equals_brute_force(seed, equal):
 
     found = least_eviction_cost([(n, *objects[n]) for n in names], 10, time.monotonic() + 60)
     assert found == (best(0, frozenset()), best(0, frozenset()), True)
+    assert least_eviction_cost([(n, *objects[n]) for n in names], 10, 0) == (None, 0, False)
     # An object of a few bytes costs millionths, which is within the solver's own tolerances.
     tiny = [(name, objects[name][0], objects[name][1] * 1e-8) for name in names]
     assert least_eviction_cost(tiny, 10, time.monotonic() + 60)[1] / 1e-8 == pytest.approx(found[1])
@@ -160,6 +179,8 @@ def test_the_eviction_optimum_has_only_the_measured_requests_that_pass_the_cache
     tables = {"defaults": {"capacity": 0}, "nodes": {"a": {"capacity": "1MB"}}}
     scenario = scenario_of(tmp_path, links, requests, "lce", workload={"warmup": 1}, **tables)
     assert optima(scenario)["eviction"]["total"] == 5
+    costed = from_document(scenario.document, scenario.path, {"workload.cost": 9})
+    assert optima(costed)["eviction"]["total"] == 9
 
 
 def test_the_optimum_pays_the_listed_prices_and_a_stray_name_is_noticed(tmp_path):

@@ -22,8 +22,8 @@ LIBCACHESIM = {
     "fifo": ((13064, 19485, 12312, 19626), 0),
     "lfu": ((16965, 21486, 16782, 22305), 0),
     "sieve": ((17354, 21940, 15656, 22416), 0),
-    "gdsf": ((17013, 21671, 21294, 24847), 0.01),
-    "s3fifo": ((17451, 22019, 19516, 22870), 0.01),
+    "gdsf": ((17013, 21671, 21294, 24847), 0.002),
+    "s3fifo": ((17451, 22019, 19516, 22870), 0),
 }
 
 
@@ -70,6 +70,13 @@ def test_a_running_node_decides_as_its_bare_store_does(kind, tmp_path):
     assert lost
     expected = {"count": len(lost), "bytes": sum(lost), "cost": sum(lost) / 1e6 * 3}
     assert summary["eviction"] == pytest.approx(expected)
+
+
+def test_s3fifo_keeps_no_object_of_a_tenth_of_the_capacity():
+    cache = OneCache("s3fifo", 100)
+    for size in (9, 10):
+        cache.request(str(size), size)
+    assert list(cache.store.copies) == ["9"]
 
 
 def test_random_gives_every_copy_the_same_chance():
@@ -123,6 +130,15 @@ def test_ocr_draws_the_least_of_enough_uniform_numbers():
     assert mean == pytest.approx(1 / 7, abs=0.003)
 
 
+def test_ocr_takes_k_in_objects_and_not_in_bytes():
+    def victims(size):
+        cache = OneCache("ocr", 40 * size)
+        names = zipf_names(1, 90, 400)
+        return [evicted_by(cache, name, size, cost=size * (int(name[1:]) + 1)) for name in names]
+
+    assert victims(1) == victims(1024)
+
+
 def test_ocr_weighs_cost_by_the_byte():
     cache = OneCache("ocr", 101)
     cache.request("small", 1, cost=1)
@@ -130,10 +146,10 @@ def test_ocr_weighs_cost_by_the_byte():
     assert evicted_by(cache, "new") == {"large"}
 
 
-@pytest.mark.parametrize(("time", "victim"), [(13, "slow"), (14.9, "slow"), (15.1, "idle")])
+@pytest.mark.parametrize(("time", "victim"), [(13, "slow"), (16.9, "slow"), (17.1, "idle")])
 def test_fhpf_by_hand(time, victim):
-    """`slow` has the intervals 10 and 2, which smooth to 6. `idle` has waited 6 at time 15."""
-    cache = OneCache("fhpf", 2)
+    """`slow` has the intervals 10 and 2, which smooth to 8. `idle` has waited 8 at time 17."""
+    cache = OneCache({"kind": "fhpf", "smoothing": 0.25}, 2)
     for when, name in [(0, "slow"), (8, "idle"), (9, "idle"), (10, "slow"), (12, "slow")]:
         cache.set_time(when)
         cache.request(name)
@@ -206,6 +222,16 @@ def test_rrm_evicts_any_that_is_under_a_threshold_that_rises_by_tenths():
     assert threshold > 1e-5 and not_lowest > 20
 
 
+def test_rrm_chooses_at_random_among_those_under_the_threshold():
+    victims = set()
+    for seed in range(40):
+        cache = OneCache("rrm-pbps", 3, seed)
+        for name in "abc":
+            cache.request(name)
+        victims |= evicted_by(cache, "d")
+    assert victims == set("abc")
+
+
 def test_a_sample_finds_nearly_the_worst():
     cache = OneCache("fhpf", 1000)
     for number in range(1000):
@@ -213,6 +239,7 @@ def test_a_sample_finds_nearly_the_worst():
         cache.request(str(number))
     victims = [int(min(evicted_by(cache, f"new {number}"))) for number in range(50)]
     assert 20 < statistics.fmean(victims) < 100
+    assert len(cache.store.classes[0].policy.sample()) == 32
 
 
 @pytest.mark.parametrize(

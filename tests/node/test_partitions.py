@@ -7,7 +7,7 @@ from eviction import KINDS
 from one_cache import OneCache
 
 from cachemesh.node.eviction import Rebalance
-from cachemesh.node.rebalancing import next_shares
+from cachemesh.node.rebalancing import Rebalancer, next_shares
 from cachemesh.scenario import InputError
 
 
@@ -159,3 +159,41 @@ def test_what_cannot_be_met_is_given_up_until_the_mix_shifts(rule):
     assert cache.epochs(4, (100, 100))["shortfall"] > 0.1
     assert cache.node.counters["rebalances"] == moves > 0
     assert not cache.epochs(1, (100, 100), mix=(1, 3))["gave_up"]
+
+
+class Scripted:
+    """A rebalancer that is told each class's hits, of 1,000 look-ups an epoch."""
+
+    def __init__(self):
+        self.node, self.moves = OneCache("lru", 1).node, []
+        options = Rebalance(rule="dh", guarantees=[0.6, 0.2], epoch=2000, patience=2)
+        self.rebalancer = Rebalancer(self.node, options, [0.5, 0.5], self.moves.append)
+
+    def epoch(self, *hits):
+        before = len(self.moves)
+        for number in range(2000):
+            index = number % len(hits)
+            self.rebalancer.looked_up(index + 1, number // len(hits) < hits[index])
+        assert len(self.moves) == before  # the copy that was just found must not be evicted
+        self.node.tick(0)
+        return self.node.gauges
+
+
+def test_a_search_that_stalls_goes_back_to_its_best_shares_until_things_get_worse():
+    script = Scripted()
+    gave_up = [script.epoch(hits, 500)["gave_up"] for hits in (400, 500, 502, 504, 480, 400)]
+    assert gave_up == [0, 0, 0, 1, 1, 1]
+    assert [shares[0] for shares in script.moves] == pytest.approx([0.6, 0.68, 0.744, 0.6])
+    assert not script.epoch(370, 500)["gave_up"] and len(script.moves) == 5
+
+
+def test_rounds_are_counted_afresh_after_a_search_has_succeeded():
+    script = Scripted()
+    gauges = [dict(script.epoch(hits, 500)) for hits in (400, 500, 600, 500, 600)]
+    assert [own.get("rounds") for own in gauges] == [None, None, 2, 2, 1]
+
+
+def test_a_quiet_class_lacks_nothing_and_gives():
+    script = Scripted()
+    assert script.epoch(1000)["shortfall"] == pytest.approx(0.1)
+    assert script.moves == [pytest.approx([0.6, 0.4])]

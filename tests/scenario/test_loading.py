@@ -61,6 +61,7 @@ def test_the_topology_table_overrides_a_generated_network():
         ({"defaults__capacity": 0.05}, "defaults.capacity: 0.05 is not a whole number of bytes"),
         ({"workload__size": 9, "workload__zipf__size": 5}, "workload.size: zipf.size is given"),
         ({"topology__source": "small-world:20,5"}, "DEGREE is an even number"),
+        ({"topology__source": "topohub:topozoo/abilene"}, "did you mean 'topozoo/Abilene'"),
         ({"format": 0}, "format: expected"),
     ],
 )

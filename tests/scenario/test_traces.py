@@ -234,6 +234,15 @@ def test_inspect_asks_when_a_table_could_be_links_or_requests(tmp_path):
     ) == (3, 3)
 
 
+def test_inspect_says_what_it_took_a_file_for(tmp_path):
+    path = tmp_path / "prices.csv"
+    path.write_text("node,name,price\nn1,,2\n")
+    with pytest.raises(InputError, match=r"line 2: name: it is missing \(read as a trace"):
+        inspect(path)
+    with pytest.raises(InputError, match="--column: it is for a trace"):
+        inspect(path, "edges", {"name": 1})
+
+
 @pytest.mark.parametrize("row", ["{}\n", "1,{},5\n"])
 @pytest.mark.parametrize("odd", ["%7Ea", "/content/"])
 def test_a_name_is_not_taken_for_a_comment_or_a_header(odd, row, load):

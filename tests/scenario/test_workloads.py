@@ -1,3 +1,4 @@
+import itertools
 import math
 import statistics
 from collections import Counter
@@ -57,6 +58,32 @@ def test_objects_appear_and_then_halve_with_each_half_life():
     assert statistics.quantiles(ages)[1:] == pytest.approx([5, 10], rel=0.1)
 
 
+def test_a_run_with_fading_objects_opens_with_many_already_born():
+    requests = workload({"alpha": 0, "contents": 500, "half_life": 5}).requests()
+    assert len({request.name for request in itertools.islice(requests, 50)}) > 15
+
+
+def test_poisson_arrivals_have_exponential_gaps():
+    times = itertools.islice(workload(arrivals="poisson").times(), 5000)
+    gaps = [100 * (b - a) for a, b in itertools.pairwise(times)]
+    assert statistics.quantiles(gaps) == pytest.approx([0.288, 0.693, 1.386], rel=0.08)
+
+
+def test_objects_are_spread_over_the_origins():
+    catalog = workload({"contents": 1000}, origins=["n0", "n2"]).catalog
+    origins = Counter(item.origin for item in catalog.values())
+    assert origins == pytest.approx({"n0": 500, "n2": 500}, abs=50)
+
+
+def test_a_poisson_crowd_fills_its_time_which_counts_from_the_first_request(tmp_path):
+    (tmp_path / "t.csv").write_text("time,name\n100,x\n140,x\n")
+    keys = {"trace": "t.csv", "crowds": [CROWD], "arrivals": "poisson"}
+    tables = {"topology": {"source": "line:3"}, "strategies": {"lce": {}}, "workload": keys}
+    requests = from_document(tables, tmp_path / "s.toml").workload.requests()
+    times = [request.time for request in requests if request.name == "crowd0"]
+    assert statistics.quantiles(times) == pytest.approx([122.5, 125, 127.5], abs=0.25)
+
+
 def test_a_crowd_comes_on_top_and_in_its_time():
     requests = list(workload(crowds=[CROWD]).requests())
     times = [r.time for r in requests if r.name == "crowd0"]
@@ -68,12 +95,12 @@ def test_a_crowd_comes_on_top_and_in_its_time():
     ("size", "quartiles"),
     [
         ({"min": "1KB", "max": "5KB"}, [2000, 3000, 4000]),
-        ({"kind": "lognormal", "median": "10KB", "sigma": 1}, [5094, 10_000, 19_630]),
+        ({"kind": "lognormal", "median": "10KB", "sigma": 0.5}, [7137, 10_000, 14_011]),
         (
             {"kind": "lognormal", "median": "10KB", "sigma": 1, "min": "10KB"},
             [13_753, 19_630, 31_593],
         ),
-        ({"kind": "pareto", "min": "1KB", "shape": 1}, [1333, 2000, 4000]),
+        ({"kind": "pareto", "min": "1KB", "shape": 2}, [1155, 1414, 2000]),
         ({"kind": "pareto", "min": "1KB", "shape": 1, "max": "2KB"}, [1143, 1333, 1600]),
     ],
 )
