@@ -10,7 +10,7 @@ from cachemesh import lab
 from cachemesh.cli import app
 from cachemesh.cli.display import Bars
 from cachemesh.lab import table
-from cachemesh.lab.report import charts, figures, timeline
+from cachemesh.lab.report import charts, figures, parallel, timeline
 from support import chain, run, scenario_of
 
 REQUESTS = [(time, "a", "x", 10) for time in range(12)]
@@ -28,6 +28,34 @@ def test_bars_leave_a_redirected_standard_output_alone(tmp_path, monkeypatch):
 def test_a_warning_that_strategies_share_is_given_once():
     summaries = {"a": {"warnings": ["busy", "late"]}, "b": {"warnings": ["busy"]}}
     assert table.warnings(summaries) == [("a, b", "busy"), ("a", "late")]
+
+
+def test_the_headline_has_each_figure_under_its_heading():
+    summary = {
+        "hit_ratio": 0.1234,
+        "latency_ms": {"mean": 1, "p50": 2, "p95": 3, "p99": 44},
+        "cost": {"total": 1234.56},
+        "control": {"messages_per_request": 0.5, "bytes_per_request": 66.4},
+        "failed": 7,
+    }
+    assert table.headline("a", summary) == (
+        "a",
+        "12.3%",
+        "2.00",
+        "44.0",
+        "1,234.6",
+        "0.500",
+        "66",
+        "7",
+    )
+
+
+def test_a_parallel_strategy_is_compared_with_its_twin(tmp_path):
+    strategies = {"lcd": {}, "lce": {}, "quick": {"kind": "lce", "parallel": True}}
+    tables = {"strategies": strategies, "defaults": {"lookup": "3ms"}}
+    scenario = scenario_of(tmp_path, chain("o", "a", delay="10ms"), REQUESTS[:1], "lce", **tables)
+    results = lab.run(scenario, on="sim", out=tmp_path / "out", report=False)
+    assert parallel.comparisons(results) == [("quick", "lce", pytest.approx(3))]
 
 
 def test_the_caption_names_the_warm_up(tmp_path):

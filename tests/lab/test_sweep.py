@@ -196,6 +196,31 @@ def test_a_quantity_is_plotted_at_its_true_place(values, places, named, tmp_path
     assert [label.get_text() for label in axes.get_xticklabels()] == named
 
 
+def test_an_error_bar_spans_the_interval(tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr(plots, "_save", lambda figure, *_: figures.append(figure))
+    plots.plot(tmp_path, {"a": [Estimate(3, 5, 3, 7)]}, [1], "", "", True)
+    assert figures[0].axes[0].collections[0].get_segments()[0].tolist() == [[1, 3], [1, 7]]
+
+
+def test_each_strategy_has_its_own_mean(path, tmp_path):
+    path.write_text(f"{SCENARIO}[strategies.none]")
+    done = lab.sweep(path, seeds=2, on="sim", out=tmp_path / "o", workers=1, plot=())
+    none, lce = (done.estimate("hit_ratio", label, {}) for label in ("none", "lce"))
+    assert (none.n, lce.n) == (2, 2) and none.mean == 0 < lce.mean
+
+
+def test_a_sweep_does_not_resume_over_an_edited_trace(tmp_path):
+    def sweep(name):
+        scenario = scenario_of(tmp_path, chain("o", "a"), [(0, "a", name)], "lce")
+        lab.sweep(scenario, seeds=1, on="sim", out=tmp_path / "o", workers=1, plot=())
+
+    sweep("x")
+    sweep("x")
+    with pytest.raises(InputError, match="another scenario, input"):
+        sweep("y")
+
+
 def test_a_sweep_runs_on_sockets_with_the_optimum(path, tmp_path):
     overrides = {"optimum": True, "defaults.price": 2, "workload.pace": "sequential"}
     done = lab.sweep(path, seeds=1, overrides=overrides, out=tmp_path / "out", plot=())
