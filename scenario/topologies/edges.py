@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from ..rows import Row
 from ..tables import COMMENTS, Layout, Titles, split, with_header, without_header
 from ..text import Head, head, lines
 from .attributes import LINK_NAMES, LINK_UNITS, link_settings
-from .draft import Draft
+from .draft import Draft, some
 
 _ENDS = {
     "source": Titles(("src", "from", "node1", "node_a", "source_id", "from_node_id"), ("a", "u")),
@@ -51,6 +52,10 @@ def read_edges(path: Path, third: str = "weight", directed: bool = False) -> Dra
         for end in (a, b):
             draft.labels.setdefault(end)
         draft.link(a, b, link_settings(draft, stated, {}, where))
+    # No list of nodes is there to show a name that was typed in two ways.
+    spellings = Counter(map(str.casefold, draft.labels))
+    if alike := [name for name in draft.labels if spellings[name.casefold()] > 1]:
+        draft.notice(f"names that differ only in letter case are different nodes: {some(alike)}")
     draft.notices += layout.notices()
     return draft
 

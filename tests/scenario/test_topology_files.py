@@ -123,6 +123,10 @@ def test_each_rule_has_its_notice(load):
         assert sum(rule in notice for notice in scenario.notices) == 1, rule
 
 
+def test_an_edge_list_with_a_name_in_two_cases_gets_a_notice(load):
+    assert "different nodes: 'x', 'X'" in load("a.txt", "x y\ny X\n").notices[0]
+
+
 def test_only_the_largest_part_may_be_named(load, tmp_path):
     text = "p q\nx y\ny z\n"
     assert load("a.txt", text).workload.origins == ["x"]
