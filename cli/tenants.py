@@ -19,7 +19,9 @@ def token(
     """Print a tenant's token for the controller's API."""
     from ..controller.tokens import tenant_token
     from ..deploy.directory import Directory
+    from ..node.strategies.slices.options import check_tenant
 
+    check_tenant(tenant, "TENANT")
     key = Directory.load(network, required=False).key
     if not key:
         raise InputError("there is no cluster key: name a --network, or set CACHEMESH_KEY")

@@ -41,7 +41,7 @@ class Mesh:
     def __init__(self, stack):
         self.stack, self.daemons, self.stops = stack, {}, {}
 
-    async def start(self, name):
+    async def start(self, name, **keys):
         def link(other, spoke):
             return {"name": other, "delay": f"{SPOKES[spoke]}ms"}
 
@@ -55,7 +55,9 @@ class Mesh:
             ]
         if name == "o":
             table["origins"] = [{"prefix": "o", "size": SIZE}]
-        daemon = (ControllerDaemon if name == CONTROLLER else Daemon)(convert(table, NodeConfig))
+        daemon = (ControllerDaemon if name == CONTROLLER else Daemon)(
+            convert(table | keys, NodeConfig)
+        )
         self.stops[name] = await self.stack.enter_async_context(contextlib.AsyncExitStack())
         self.daemons[name] = await self.stops[name].enter_async_context(daemon)
 
@@ -63,6 +65,19 @@ class Mesh:
         del self.daemons[name]
         await self.stops[name].aclose()
         await self.converged()
+
+    async def restart(self, name, **keys):
+        if name in self.daemons:
+            await self.stop(name)
+        await self.start(name, **keys)
+        await self.converged()
+        ledgers = [d.node.strategy.ledger for n, d in self.daemons.items() if n != CONTROLLER]
+        heard = lambda: (ledger._heard.get(name) for ledger in ledgers)  # noqa: E731
+        await until(lambda: all(h and ledgers[0].alive(name, h.boot) for h in heard()))
+
+    async def slices(self, tenant):
+        listed = (await self.call(tenant, "GET"))["slices"]
+        return [(f"/{s['id']}", s["node"], s["capacity"]) for s in listed]
 
     async def converged(self):
         nodes = [daemon.node for daemon in self.daemons.values()]
@@ -83,7 +98,9 @@ class Mesh:
         prefix = f"/o/{tenant}/"
         body = {"node": node, "prefix": prefix, "capacity": capacity}
         made = await self.call(tenant, "POST", "", body, 201)
-        await until(lambda: all(prefix in self.node(n).strategy.homes for n in ("near", "far")))
+        await until(
+            lambda: all(prefix in self.node(n).strategy.ledger.homes for n in ("near", "far"))
+        )
         return f"/{made['id']}"
 
     async def ready(self, tenant, path):
@@ -176,9 +193,7 @@ async def test_a_caller_without_a_token_gets_no_data_and_changes_nothing(mesh):
     tokens = [None, "blue.", "blue.é", forged, revoked, foreign, tenant_token(KEY, "green")]
     for token, (method, where) in itertools.product(tokens, calls):
         assert list(await mesh.call(token, method, where, body, 401)) == ["error"]
-    assert [(s["node"], s["capacity"]) for s in (await mesh.call("blue", "GET"))["slices"]] == [
-        ("a", SIZE)
-    ]
+    assert await mesh.slices("blue") == [(path, "a", SIZE)]
 
 
 async def test_bad_calls_say_why_and_the_quota_holds_against_a_race(mesh):
@@ -261,6 +276,36 @@ async def test_a_restarted_controller_relearns_the_slices(mesh, originals):
     await mesh.call("blue", "POST", "", {"node": "b", "prefix": "/o/blue/", "capacity": "1MB"}, 409)
 
 
+async def test_a_restarted_node_is_given_its_slices_back_empty(mesh):
+    blue, red = await mesh.create("blue", "a", SIZE), await mesh.create("red", "a", "2MB")
+    await mesh.fetch(*names("blue", 1))
+    for capacity in (3 * SIZE, 2 * SIZE):
+        await mesh.call("blue", "PATCH", blue, {"capacity": capacity})
+        await mesh.restart("a")
+        assert await mesh.slices("blue") == [(blue, "a", capacity)]
+        assert await mesh.slices("red") == [(red, "a", 2_000_000)]
+    await mesh.fetch(*names("blue", 1) * 2, via="far")
+    usage = (await mesh.call("blue", "GET", blue))["usage"]
+    assert (usage["fetches"], usage["hits"]) == (1, 1)
+    await mesh.restart("a", capacity="1MB")
+    assert (await mesh.slices("red"), mesh.node("a").counters["lost_slices"]) == ([], 1)
+    assert await mesh.slices("blue") == [(blue, "a", 2 * SIZE)]
+
+
+async def test_a_starting_slice_that_has_moved_does_not_come_back_with_a_restart(mesh):
+    blue = STRATEGY["tenants"]["blue"] | {
+        "slices": [{"node": "a", "prefix": "/o/blue/", "capacity": SIZE}]
+    }
+    strategy = STRATEGY | {"tenants": {"blue": blue}}
+    await mesh.restart("a", strategy=strategy)
+    await mesh.call("blue", "POST", "/blue-1/migrate", {"node": "b"}, 202)
+    await mesh.ready("blue", "/blue-1")
+    await mesh.restart("a", strategy=strategy)
+    await mesh.restart("b")
+    assert await mesh.slices("blue") == [("/blue-1", "b", SIZE)]
+    assert not mesh.node("a").store.slices
+
+
 @pytest.mark.parametrize(("lost", "left"), ["ab", "ba"])
 async def test_a_slice_outlives_either_end_of_its_migration(mesh, monkeypatch, lost, left):
     path = await mesh.create("blue", "a", "900KB")
@@ -275,6 +320,8 @@ async def test_a_slice_outlives_either_end_of_its_migration(mesh, monkeypatch, l
     assert overview["unreachable"] == [lost]
     assert [(s["node"], s["objects"]) for s in overview["slices"]] == [(left, 4)]
     await mesh.call("blue", "DELETE", path)
+    await mesh.restart(lost)
+    assert await mesh.slices("blue") == []
 
 
 @pytest.mark.parametrize(

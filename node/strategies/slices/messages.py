@@ -1,8 +1,12 @@
 """What the controller asks of a node, what nodes tell each other, and a migration's messages."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from ....protocol.messages import Amount, Count, Name, NodeName, Record, Routed, Text
+from msgspec import Meta
+
+from ....protocol.messages import Count, Name, NodeName, Record, Routed, Text
+
+MOST_BYTE_SECONDS = 1e30  # a terabyte would pass the usual bound of 1e18 in twelve days
 
 
 class Usage(Record, frozen=True):
@@ -10,7 +14,7 @@ class Usage(Record, frozen=True):
     hit_bytes: Count = 0
     fetches: Count = 0
     fetched_bytes: Count = 0
-    byte_seconds: Amount = 0.0
+    byte_seconds: Annotated[float, Meta(ge=0, le=MOST_BYTE_SECONDS)] = 0.0
 
 
 class Reading(Record, frozen=True):
@@ -43,12 +47,31 @@ class SliceReply(Routed, frozen=True):
     error: Text = ""
 
 
+class Lease(Record, frozen=True):
+    """What every node knows of a slice."""
+
+    id: NodeName
+    prefix: Name
+    capacity: Count
+    source: NodeName | None
+    heir: NodeName | None
+
+
 class Homes(Routed, frozen=True):
-    """The prefixes of all the sender's slices, each with the node that now answers for it."""
+    """All the sender's slices."""
 
     boot: Count
     serial: Count
-    homes: dict[Name, NodeName]
+    recalled: Count  # the serial of the latest reminder that it has had
+    leases: list[Lease]
+
+
+class Reminder(Routed, frozen=True):
+    """To a node that has restarted: what it announced last."""
+
+    boot: Count
+    serial: Annotated[int, Meta(ge=0, le=2**53)]
+    leases: list[Lease]
 
 
 class Pull(Routed, frozen=True):
@@ -70,4 +93,4 @@ class Handed(Routed, frozen=True):
     usage: Usage
 
 
-MESSAGES = (SliceOrder, SliceReply, Homes, Pull, Inventory, Handed)
+MESSAGES = (SliceOrder, SliceReply, Homes, Reminder, Pull, Inventory, Handed)

@@ -23,6 +23,11 @@ def check_prefix(prefix: str, key: str) -> None:
         raise InputError(f"a prefix has at most {MAX_PREFIX} bytes", key)
 
 
+def check_tenant(name: str, key: str) -> None:
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", name):
+        raise InputError("a tenant's name is up to 64 letters, digits, - and _", key)
+
+
 class SliceTable(Table, frozen=True, kw_only=True):
     node: str
     prefix: str
@@ -67,9 +72,7 @@ class SlicesOptions(StrategyOptions, frozen=True, kw_only=True):
         if len(self.tenants) > MAX_TENANTS:
             raise InputError(f"there may be at most {MAX_TENANTS}", "tenants")
         for name in self.tenants:
-            if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", name):
-                problem = "a tenant's name is up to 64 letters, digits, - and _"
-                raise InputError(problem, subkey("tenants", name))
+            check_tenant(name, subkey("tenants", name))
         owned = sorted((p, name) for name, tenant in self.tenants.items() for p in tenant.prefixes)
         for (first, owner), (second, name) in itertools.pairwise(owned):
             if second.startswith(first):

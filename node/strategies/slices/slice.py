@@ -11,7 +11,7 @@ from ...reader import Reader
 from ...transfer import Transfer
 from .._filling import Filling
 from .._planned import in_parts
-from .messages import Inventory, Pull, Reading, Usage
+from .messages import MOST_BYTE_SECONDS, Inventory, Lease, Pull, Reading, Usage
 
 _POLL = 0.05
 _ASK_AGAIN = 1.0  # if a pull or its answer was lost
@@ -26,6 +26,7 @@ class Slice:
         self.prefix = prefix
         self.part = node.store.set_slice(prefix, capacity)
         self.fetching: dict[Transfer, None] = {}  # sent to the origin, and not yet answered
+        self.ordered = False  # by its tenant, since this node started
         self.heir: str | None = None
         self.heir_boot = 0
         self.arrival: Arrival | None = None
@@ -39,7 +40,8 @@ class Slice:
 
     def add(self, usage: Usage) -> None:
         for key, amount in asdict(usage).items():
-            self._usage[key] = min(self._usage[key] + amount, _MOST)
+            most = MOST_BYTE_SECONDS if key == "byte_seconds" else _MOST
+            self._usage[key] = min(self._usage[key] + amount, most)
 
     def usage(self) -> Usage:
         now = self.node.clock.now
@@ -51,8 +53,12 @@ class Slice:
         self.usage()  # the time so far is charged at the old capacity
         self.node.store.set_slice(self.prefix, capacity)
 
+    def lease(self) -> Lease:
+        source = self.arrival.source if self.arrival else None
+        return Lease(self.id, self.prefix, self.part.capacity, source, self.heir)
+
     def reading(self) -> Reading:
-        part, source = self.part, self.arrival.source if self.arrival else None
+        part, source = self.part, self.lease().source
         contents = part.capacity, part.used, len(part.copies)
         return Reading(self.id, self.prefix, *contents, self.usage(), source, self.heir)
 

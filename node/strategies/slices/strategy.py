@@ -6,6 +6,7 @@ from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from ....protocol.messages import Head, Info, Routed, Steer
+from ....protocol.names import node_prefix, prefix_of
 from ....scenario.errors import InputError
 from ...config import CONTROLLER
 from ...core import Node
@@ -13,13 +14,16 @@ from ...reader import Reader
 from ...store import Copy
 from ...transfer import Transfer
 from .. import Strategy
+from .ledger import Ledger
 from .messages import (
     MESSAGES,
     Handed,
     Homes,
     Inventory,
+    Lease,
     Pull,
     Reading,
+    Reminder,
     SliceOrder,
     SliceReply,
     Usage,
@@ -41,14 +45,11 @@ class Slices(Strategy):
     def __init__(self, node: Node, options: SlicesOptions) -> None:
         super().__init__(node, options)
         self.slices: dict[str, Slice] = {}  # by prefix
-        self.homes: dict[str, str] = {}  # the nearest node with a slice, by prefix
-        self._heard: dict[str, Homes] = {}
-        self._serial = 0
+        self.ledger = Ledger(node)
         for name, tenant in options.tenants.items():
             for index, table in enumerate(tenant.slices):
                 if table.node == node.name:
-                    own = Slice(node, f"{name}-{index + 1}", name, table.prefix, table.capacity)
-                    self.slices[table.prefix] = own
+                    self._create(f"{name}-{index + 1}", name, table.prefix, table.capacity)
 
     @classmethod
     def provision(cls, options: SlicesOptions, scenario: Scenario) -> dict[str, Any]:
@@ -57,6 +58,8 @@ class Slices(Strategy):
             for index, table in enumerate(tenant.slices):
                 key = f"tenants.{name}.slices[{index}]"
                 scenario.topology.check_node(table.node, f"{key}.node")
+                if prefix_of(table.prefix) in _served_by(table.node, scenario):
+                    raise InputError(f"{table.node} is the origin of {table.prefix}", f"{key}.node")
                 taken[table.node] += table.capacity
                 if taken[table.node] > scenario.nodes[table.node].capacity:
                     raise InputError(f"{table.node} has no room for it", f"{key}.capacity")
@@ -66,7 +69,7 @@ class Slices(Strategy):
         self.routes_changed()
 
     def request(self, reader: Reader) -> None:
-        home = self._home(reader.name)
+        home, reader.state = self.ledger.home_of(reader.name), None
         if home == self.node.name and (own := self._slice(reader.name)):
             own.missed(reader)
         elif home is None or home == self.node.name:
@@ -80,9 +83,6 @@ class Slices(Strategy):
             own.missed(reader)
         else:
             super().reached(reader)
-
-    def joined(self, transfer: Transfer, reader: Reader) -> None:
-        reader.state = None
 
     def forward(self, transfer: Transfer, reader: Reader) -> None:
         transfer.state, reader.state = reader.state, None
@@ -104,7 +104,7 @@ class Slices(Strategy):
                 fetches=1, fetched_bytes=_length(head.info, transfer.first, transfer.stop)
             )
         if own is None:
-            if self._home(transfer.name) is None:
+            if self.ledger.home_of(transfer.name) is None:
                 transfer.keep()
         elif own is fetcher:
             transfer.keep(evict=own.heir is None)  # the heir counts on what it was told is here
@@ -125,11 +125,11 @@ class Slices(Strategy):
 
     def routes_changed(self) -> None:
         for own in self.slices.values():
-            if own.heir is not None and not self._alive(own.heir, own.heir_boot):
+            if own.heir is not None and not self.ledger.alive(own.heir, own.heir_boot):
                 own.heir = None
-        if self.slices or self._serial:
+        if self.slices or self.ledger.serial:
             self._announce()
-        self._find_homes()
+        self.ledger.routes_changed()
 
     def delivered(self, message: Routed) -> None:
         match message:
@@ -141,10 +141,9 @@ class Slices(Strategy):
                 fields = message.serial, readings, self.node.store.unsliced, error
                 self.node.route(SliceReply(CONTROLLER, self.node.name, 0, *fields))
             case Homes() if message.sender in self.node.routing.adverts:
-                old = self._heard.get(message.sender)
-                if old is None or old.boot != message.boot or old.serial < message.serial:
-                    self._heard[message.sender] = message
-                    self._find_homes()
+                self.ledger.hear(message)
+            case Reminder() if self.ledger.recall(message):
+                self._restore(message.leases)
             case Pull() if message.sender != self.node.name and message.sender in self.node.routes:
                 self._pulled(message)
             case Inventory() | Handed():
@@ -156,6 +155,7 @@ class Slices(Strategy):
                 else:
                     own.add(message.usage)
                     self._end_arrival(own)
+                    self._announce()
 
     def status(self) -> dict[str, Any]:
         return {"slices": {prefix: own.part.capacity for prefix, own in self.slices.items()}}
@@ -165,25 +165,52 @@ class Slices(Strategy):
         if order.action == "read":
             return [s.reading() for s in self.slices.values() if s.tenant == order.tenant]
         if order.action == "create":
-            check_prefix(order.prefix, "prefix")
-            if own is not None or order.prefix in self.slices or order.source == node.name:
+            if order.source == node.name:
                 raise InputError(f"{node.name} already has a slice for {order.prefix}")
-            if len(self.slices) >= _SLICES_A_NODE:
-                raise InputError(f"{node.name} has {_SLICES_A_NODE} slices, which is the most")
-            own = Slice(node, order.id, order.tenant, order.prefix, order.capacity)
-            self.slices[own.prefix] = own
+            own = self._create(order.id, order.tenant, order.prefix, order.capacity)
             if order.source is not None:
                 own.arrival = Arrival(own, order.source, self._resume)
                 own.arrival.poll()
-            self._announce()
         elif own is None or own.tenant != order.tenant:
             raise InputError(f"{node.name} has no such slice")
         elif order.action == "resize":
             own.resize(order.capacity)
-        reading = own.reading()
+        own.ordered, reading = True, own.reading()
         if order.action == "release":
             self._release(own)
+        else:
+            self._announce()
         return [reading]
+
+    def _create(self, id: str, tenant: str, prefix: str, capacity: int) -> Slice:
+        node = self.node
+        check_prefix(prefix, "prefix")
+        if self._by_id(id) is not None or prefix in self.slices:
+            raise InputError(f"{node.name} already has a slice for {prefix}")
+        if len(self.slices) >= _SLICES_A_NODE:
+            raise InputError(f"{node.name} has {_SLICES_A_NODE} slices, which is the most")
+        own = self.slices[prefix] = Slice(node, id, tenant, prefix, capacity)
+        return own
+
+    def _restore(self, leases: list[Lease]) -> None:
+        """Have what this node had before it restarted. One that was moving is the other end's."""
+        settled = {lease for lease in leases if not lease.source and not lease.heir}
+        for own in list(self.slices.values()):
+            if not own.ordered and own.lease() not in settled:
+                self._release(own, announce=False)
+        for lease in leases:
+            if lease in settled and self._by_id(lease.id) is None:
+                try:
+                    self._create(lease.id, self._owner(lease.prefix), lease.prefix, lease.capacity)
+                except InputError:  # its config has changed
+                    self.node.counters["lost_slices"] += 1
+        self._announce()
+
+    def _owner(self, prefix: str) -> str:
+        for name, tenant in self.options.tenants.items():
+            if tenant.owns(prefix):
+                return name
+        raise InputError(f"{prefix} is no tenant's")
 
     def _pulled(self, pull: Pull) -> None:
         node, own = self.node, self._by_id(pull.id)
@@ -197,10 +224,11 @@ class Slices(Strategy):
             self._announce()  # ahead of any refusal, so that a second try goes to the heir
         own.list_for(pull.sender)
 
-    def _release(self, own: Slice) -> None:
+    def _release(self, own: Slice, announce: bool = True) -> None:
         del self.slices[own.prefix]
         self.node.store.release_slice(own.prefix)
-        self._announce()
+        if announce:
+            self._announce()
         self._end_arrival(own)
 
     def _end_arrival(self, own: Slice) -> None:
@@ -213,34 +241,7 @@ class Slices(Strategy):
         reader.proceed(Steer(self.node.name))
 
     def _announce(self) -> None:
-        node = self.node
-        self._serial += 1
-        homes = {prefix: own.heir or node.name for prefix, own in self.slices.items()}
-        boot = node.routing.adverts[node.name].boot
-        for name in [name for name in node.routes if name != CONTROLLER]:
-            node.route(Homes(name, node.name, 0, boot, self._serial, homes))
-
-    def _find_homes(self) -> None:
-        routes = self.node.routes
-        offers = [
-            (routes[home][:2], home, prefix)
-            for sender, heard in self._heard.items()
-            if self._alive(sender, heard.boot)
-            for prefix, home in heard.homes.items()
-            if home in routes
-        ]
-        self.homes = {prefix: home for _, home, prefix in sorted(offers, reverse=True)}
-
-    def _alive(self, name: str, boot: int) -> bool:
-        return name in self.node.routes and self.node.routing.adverts[name].boot == boot
-
-    def _home(self, name: str) -> str | None:
-        """By the longest prefix."""
-        end = len(name)
-        while self.homes and (end := name.rfind("/", 0, end)) > 0:
-            if home := self.homes.get(name[: end + 1]):
-                return home
-        return None
+        self.ledger.announce([own.lease() for own in self.slices.values()])
 
     def _slice(self, name: str) -> Slice | None:
         part = self.node.store.slice_of(name) if self.slices else None
@@ -248,6 +249,11 @@ class Slices(Strategy):
 
     def _by_id(self, id: str) -> Slice | None:
         return next((own for own in self.slices.values() if own.id == id), None)
+
+
+def _served_by(node: str, scenario: Scenario) -> list[str]:
+    own = [origin.prefix for origin in scenario.nodes[node].origins]
+    return [*own, node_prefix(node)] if scenario.workload.count else own
 
 
 def _length(info: Info, first: int, stop: int | None) -> int:
