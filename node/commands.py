@@ -19,6 +19,7 @@ from ..protocol.commands import (
     Tally,
 )
 from .face import Face
+from .fingerprint import fingerprint
 from .report import report
 from .status import status
 
@@ -61,6 +62,8 @@ class Commands:
                 node.emit(face, Answer(command.id, status(node)))
             case Inspect(topic="counters"):
                 node.emit(face, Answer(command.id, self.counters()))
+            case Inspect(topic="fingerprint"):
+                node.emit(face, Answer(command.id, fingerprint(node.config)))
             case Inspect(topic="map"):
                 node.emit(face, Answer(command.id, self.map()))
 

@@ -17,6 +17,7 @@ from ..protocol.messages import Interest, Message, Nack, Reason
 
 if TYPE_CHECKING:
     from .core import Node
+    from .face import Face
     from .peer import Peer
 
 MAX_UNHANDLED = 4 << 20  # bytes from one connection, beyond which it is not read
@@ -57,6 +58,13 @@ class Intake:
 
     def holds(self, peer: Peer) -> bool:
         return peer in self._waiting
+
+    def receive(self, face: Face, interest: Interest) -> None:
+        """From a client in this process. It is judged like one with nothing else waiting."""
+        walk = self._node.walk
+        walk.behind = walk.readers > self._limits.backlog and self._late()
+        self._node.receive(face, interest, time.monotonic())
+        walk.behind = False
 
     def _work(self) -> None:
         waiting, walk = self._waiting, self._node.walk
@@ -115,8 +123,11 @@ class Intake:
             return False
         if inbox.full and ahead > self._limits.backlog:
             return True
-        # What neighbours send is mostly for interests that were taken earlier, so it counts too.
-        faces = (link.face for link in node.links.values() if link.face is not None)
-        others = (self._waiting.get(face.handle) for face in faces)
-        oldest = min(other[0].time for other in (inbox, *others) if other)
-        return time.monotonic() - oldest > self._limits.lag
+        return self._late(inbox)
+
+    def _late(self, own: _Inbox | None = None) -> bool:
+        """What neighbours send is mostly for interests that were taken earlier, so it counts."""
+        faces = (link.face for link in self._node.links.values() if link.face is not None)
+        inboxes = own, *(self._waiting.get(face.handle) for face in faces)
+        limit = time.monotonic() - self._limits.lag
+        return any(inbox[0].time < limit for inbox in inboxes if inbox)

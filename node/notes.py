@@ -17,7 +17,8 @@ from .strategies import Strategy
 if TYPE_CHECKING:
     from .core import Node
 
-_HOOKS = ("interest", "reached", "joined", "forward", "serve", "data", "share")
+_WRITERS = ("serve", "data", "share")  # each returns a note
+_HOOKS = ("interest", "reached", "joined", "forward", *_WRITERS)
 
 
 def guard_notes(node: Node, strategy: Strategy) -> None:
@@ -28,9 +29,9 @@ def guard_notes(node: Node, strategy: Strategy) -> None:
 
 
 def _guarded(node: Node, name: str, hook: Callable[..., Any]) -> Callable[..., Any]:
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: Any) -> bytes:
         try:
-            return hook(*arguments)
+            note = hook(*arguments)
         except ProtocolError as error:
             # The note is the reader's, or where there is none, that of the transfer's data.
             sender = next((a for a in arguments if isinstance(a, Reader)), arguments[0])
@@ -42,5 +43,11 @@ def _guarded(node: Node, name: str, hook: Callable[..., Any]) -> Callable[..., A
             elif name == "reached":
                 sender.refuse(Reason.NOT_HELD, str(error))
             return b""
+        if type(note) is bytes:
+            return note
+        if note is not None and name in _WRITERS:
+            # It would pass on `sim`, and on a socket look like the neighbour's fault.
+            raise TypeError(f"{hook.__qualname__} must return bytes, not {type(note).__name__}")
+        return b""
 
     return call

@@ -93,6 +93,11 @@ class Transfer(Struct, eq=False):
             ours and ours.fill and ours.cause < theirs.cause
         )
 
+    def races(self, reader: Reader) -> bool:
+        """Whether both are fills that were ordered together, and so meet only by chance."""
+        ours, theirs = self.steer, reader.steer
+        return bool(ours and theirs and theirs.fill and ours.cause == theirs.cause)
+
     def explain(self, text: str) -> None:
         if self.steps is not None:
             self.steps.append(f"{self.node.name}: {text}")

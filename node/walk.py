@@ -124,7 +124,7 @@ class Walk:
         key = (reader.name, steer.target, steer.fill) if steer else (reader.name, None, False)
         shares = reader.whole and not reader.solo
         transfer = self.pending.get(key) if shares else None
-        if transfer is not None and transfer.joinable_by(reader):
+        if transfer is not None and transfer.joinable_by(reader) and not transfer.races(reader):
             self._join(reader, transfer)
             return
         transfer = Transfer(self.node, reader.name, reader)

@@ -11,6 +11,10 @@ def split_address(address: str) -> tuple[str, int]:
     host, colon, port = address.rpartition(":")
     if not (colon and host and port.isdecimal() and int(port) < 65536):
         raise ValueError(f"{address!r} is not an address: write HOST:PORT, such as 127.0.0.1:7400")
+    try:
+        host.encode("idna")  # as the resolver will, whose own error is no OSError
+    except UnicodeError:
+        raise ValueError(f"{host!r} is not a host's name or address") from None
     return host.strip("[]"), int(port)
 
 

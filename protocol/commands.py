@@ -30,7 +30,7 @@ class Ping(Command, frozen=True):
 
 
 class Inspect(Command, frozen=True):
-    topic: Literal["counters", "map", "report", "status"]
+    topic: Literal["counters", "fingerprint", "map", "report", "status"]
 
 
 class Locate(Command, frozen=True):

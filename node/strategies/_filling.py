@@ -1,7 +1,6 @@
 """Fetches a long list of copies a few at a time, so that none times out behind the others."""
 
 from collections import OrderedDict
-from collections.abc import Callable
 
 from ..core import Node
 
@@ -11,9 +10,8 @@ _AT_ONCE = 8
 class Filling:
     """The strategy calls `ended` for each copy that is stored or dropped."""
 
-    def __init__(self, node: Node, prepare: Callable[[int], None] = lambda size: None) -> None:
+    def __init__(self, node: Node) -> None:
         self._node = node
-        self._prepare = prepare  # may make room for a copy of that size
         self.waiting: OrderedDict[str, tuple[int, str]] = OrderedDict()
         self.running: set[str] = set()
 
@@ -31,6 +29,5 @@ class Filling:
             name, (size, source) = self.waiting.popitem(last=False)
             if source == node.name or source not in node.routes or node.store.claim(name):
                 continue
-            self._prepare(size)
             if node.walk.fill(name, size, source) and name in node.store.reserved:
                 self.running.add(name)

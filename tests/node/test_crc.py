@@ -113,3 +113,12 @@ async def test_learned_demand_fades_and_what_copies_absorbed_returns_with_the_wi
         assert expected("/o/x") == 0
         await network.set_clock(20.0, running=False)
         assert expected("/o/x") == pytest.approx(1 / math.e / 20)
+
+
+def test_demand_for_objects_that_the_workload_lacks_gets_a_notice(tmp_path):
+    (tmp_path / "demand.csv").write_text("node,name,rate\na,x,1\na,X,1\n")
+    strategy = {"kind": "crc", "demand": "demand.csv"}
+    summary, _ = run(scenario_of(tmp_path, chain("o", "a"), [(0, "a", "x")], strategy), tmp_path)
+    assert (
+        "demand.csv: 1 of its objects, such as 'X', are not in the workload" in summary["notices"]
+    )

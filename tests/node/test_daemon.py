@@ -98,6 +98,11 @@ async def test_a_bad_argument_costs_the_client_no_connection(wish):
         assert len((await client.get("/o/small", timeout=30)).content) == 10
 
 
+def test_a_host_that_no_resolver_would_take_is_refused():
+    with pytest.raises(InputError, match="is not a host"):
+        daemon("a", neighbours=[{"name": "b", "address": "a..b:1"}])
+
+
 async def test_a_client_that_never_connected_says_so():
     client = Client("127.0.0.1:1")
     client.close()

@@ -82,3 +82,17 @@ def test_the_docs_show_the_file_as_it_is(name):
 def test_sim_counts_no_message_that_a_socket_could_not_carry():
     with pytest.raises(TypeError, match="cannot carry a complex"):
         frame_size(Answer(1, 2j))
+
+
+@pytest.mark.parametrize("on", BACKENDS)
+def test_a_hook_that_returns_nothing_sends_no_note(on, tmp_path):
+    source = (EXAMPLES / "second_request.py").read_text().replace('return b""', "")
+    (tmp_path / "mine.py").write_text(source)
+    check(tmp_path, on, "mine.py", str(EXAMPLES / "newest_out.py"))
+
+
+def test_a_note_that_is_not_bytes_names_its_hook(tmp_path):
+    source = (EXAMPLES / "second_request.py").read_text().replace('return b""', 'return "x"')
+    (tmp_path / "mine.py").write_text(source)
+    with pytest.raises(TypeError, match=r"SecondRequest\.data must return bytes, not str"):
+        check(tmp_path, "sim", "mine.py", "lru")
