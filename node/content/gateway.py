@@ -85,10 +85,11 @@ class Gateway:
         return math.inf
 
     def _send(self, message: Message) -> None:
-        self._node.receive(self._face, message, time.monotonic())
         if type(message) is Interest:
+            self._daemon.intake.receive(self._face, message)
             self._daemon.flush()  # so a hit is here before its handler would wait for it
         else:
+            self._node.receive(self._face, message, time.monotonic())
             self._daemon.flush_soon()  # this may be called from within a flush
 
     def _stream(self, name: str, span: Span) -> Stream:

@@ -131,3 +131,12 @@ def test_a_change_of_rank_moves_no_copy_that_stays_in_the_plan():
     after = pack_many(items, capacities, before)
     assert before.items() ^ after.items() == {("o8", before["o8"]), ("o9", before["o8"])}
     assert pack_many(items, capacities) != after
+
+
+@pytest.mark.parametrize(("rate", "kept"), [(0.995, "old"), (0.9, "new")])
+def test_copies_stay_put_only_for_one_percent_of_the_value(rate, kept):
+    # `new` fits only if `small` moves out of the larger cache.
+    items = [Item("small", 1, 2.0), Item("new", 1000, 1.0)]
+    items += [Item("other", 999, rate + 0.001), Item("old", 999, rate)]
+    placed = pack_many(items, {"a": 1, "b": 1000}, {"small": "b", "old": "b"})
+    assert placed == ({"small": "b", "old": "b"} if kept == "old" else {"small": "a", "new": "b"})

@@ -1,12 +1,16 @@
 """Both planners on running nodes: origin o, and then a, b and c in a line."""
 
 import dataclasses
+import functools
 
 import pytest
 from schedules import random_scenario, simulate
 
 from cachemesh.deploy import make_plan
+from cachemesh.node import origin
 from cachemesh.node.config import CONTROLLER
+from cachemesh.node.strategies._planned import Place, Placement
+from cachemesh.protocol.messages import Info
 from cachemesh.scenario.errors import InputError
 from cachemesh.scenario.faults import Fault
 from support import chain, drive, run, scenario_of, simulated
@@ -114,6 +118,58 @@ async def test_of_two_caches_that_exchange_copies_one_goes_to_the_origin(tmp_pat
         assert held(network) == {"a": "y", "b": "x"}
         assert total(network, "fill_inside_bytes") == MB
         assert total(network, "fill_cost") == 5 + 6 + 1 + 6
+
+
+async def test_a_copy_that_is_to_go_is_lent_to_one_cache_only(tmp_path):
+    asked = zip((0, 11, 12, 13, 14, 21), ["bx", "by", "by", "ax", "cx", "by"], strict=True)
+    rows = [(time, *pair) for time, pair in asked]
+    scenario = scenario_of(tmp_path, chain(*"ocba"), rows, "plan-local", defaults={"capacity": MB})
+    async with simulated(scenario) as network:
+        await drive(network)
+        assert held(network) == {"a": "x", "b": "y", "c": "x"}
+        assert (total(network, "fill_inside_bytes"), total(network, "nacks")) == (MB, 0)
+
+
+async def test_a_loan_that_nobody_takes_holds_up_a_fill_only_for_a_while(tmp_path):
+    scenario = line(tmp_path, {"kind": "plan-local", "demand": "workload"}, ["ax", "ax", "ay"])
+    async with simulated(scenario) as network:
+        await drive(network)
+        node, rows = network.hosts["a"].node, [Place("/o/x", None, 0, "a")]
+        rows.append(Place("/o/y", "a", MB, "o"))
+        node.strategy.delivered(Placement("a", CONTROLLER, 0, 0, 1, True, rows))
+        assert (list(node.store.copies), list(node.store.reserved)) == (["/o/x"], [])
+        node.tick(node.clock.now + 5)
+        assert (list(node.store.copies), list(node.store.reserved)) == ([], ["/o/y"])
+
+
+async def test_a_planned_copy_that_was_lost_is_stored_when_it_next_passes(tmp_path):
+    scenario = line(tmp_path, {"kind": "plan-local", "demand": "workload"}, ["ax"] * 3)
+    async with simulated(scenario) as network:
+        await drive(network)
+        network.hosts["a"].node.store.clear()
+        assert [outcome.status for outcome in await drive(network)] == ["miss", "hit", "hit"]
+
+
+async def test_what_may_not_be_shared_is_not_planned(tmp_path, monkeypatch):
+    monkeypatch.setattr(origin, "Info", functools.partial(Info, shared=False))
+    async with simulated(line(tmp_path, {"kind": "plan-local", "interval": 2})) as network:
+        await drive(network)
+        assert network.hosts[CONTROLLER].node.gauges["planned_copies"] == 0
+
+
+@pytest.mark.parametrize("demand", ["learned", "workload"])
+async def test_an_origins_own_clients_are_no_demand(tmp_path, demand):
+    strategy = {"kind": "plan-diverse", "demand": demand, "interval": 4}
+    async with simulated(line(tmp_path, strategy, ["ox"] * 3 + ["ay"] * 2, (MB, 0, 0))) as network:
+        await drive(network)
+        assert held(network) == {"a": "y"}
+
+
+async def test_of_two_objects_with_the_same_demand_the_one_that_is_held_stays(tmp_path):
+    strategy = {"kind": "plan-local", "demand": "workload"}
+    async with simulated(line(tmp_path, strategy, ["ax", "ay"])) as network:
+        planner = network.hosts[CONTROLLER].node.strategy
+        assert [item.name for item in planner.items(["a"], ["/o/y"])] == ["/o/y", "/o/x"]
 
 
 @pytest.mark.parametrize("demand", ["learned", "workload"])

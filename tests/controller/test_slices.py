@@ -7,11 +7,12 @@ import msgspec
 import pytest
 from aiohttp import web
 from web_support import behind
+from web_support import line as web_line
 
 from cachemesh.deploy import make_plan
 from cachemesh.node import Node, NodeConfig
 from cachemesh.node.config import CONTROLLER
-from cachemesh.node.strategies.slices.messages import Lease, Reminder, SliceOrder, Usage
+from cachemesh.node.strategies.slices.messages import Homes, Lease, Reminder, SliceOrder, Usage
 from cachemesh.scenario.errors import InputError
 from cachemesh.scenario.faults import Fault
 from cachemesh.scenario.schema import convert
@@ -103,6 +104,25 @@ async def test_a_node_that_missed_a_change_does_not_undo_it(tmp_path):
         await drive(network)
         assert network.hosts["a"].node.strategy.status() == {"slices": {"/o/": 2 * MB}}
         assert network.hosts["c"].node.strategy.ledger.homes == {"/o/": "a"}
+
+
+async def test_a_former_lifes_word_is_kept_until_the_node_has_had_it_back(tmp_path):
+    async with simulated(line(tmp_path, "a:x", strategy(("a", "/o/", MB)))) as network:
+        await drive(network)
+        ledger = network.hosts["c"].node.strategy.ledger
+        for recalled, homes in [(0, {"/o/": "a"}), (49, {})]:
+            ledger.hear(Homes("c", "a", 0, 7, 50, recalled, []))
+            assert ledger.homes == homes
+
+
+async def test_a_range_is_metered_by_its_segments_and_a_head_as_no_bytes():
+    options = strategy(("edge", "/site/", MB), prefix="/site/")
+    async with web_line({"size": 150_000}, strategy=options) as net:
+        for asked in ({"Range": "bytes=0-0"}, {}, {"Range": "bytes=140000-"}, {"method": "HEAD"}):
+            await net.get("/site/a", **asked)
+        usage = net.edge.node.strategy.slices["/site/"].usage()
+        assert (usage.fetches, usage.fetched_bytes) == (2, 65_536 + 150_000)
+        assert (usage.hits, usage.hit_bytes) == (2, 150_000 - 2 * 65_536)
 
 
 async def test_each_fetch_of_a_private_reply_is_metered():

@@ -10,7 +10,8 @@ import aiohttp
 import pytest
 from yarl import URL
 
-from cachemesh.controller import ControllerDaemon
+from cachemesh.cli.tenants import token as token_command
+from cachemesh.controller import ControllerDaemon, tenancy
 from cachemesh.controller.tokens import tenant_token
 from cachemesh.node import NodeConfig
 from cachemesh.node.config import CONTROLLER
@@ -218,6 +219,19 @@ async def test_bad_calls_say_why_and_the_quota_holds_against_a_race(mesh):
     await mesh.call("blue", "POST", f"/{made['id']}/migrate", {"node": made["node"]}, 409)
     await mesh.call("blue", "POST", "", good | {"node": made["node"], "capacity": 1}, 409)
     assert (await mesh.call("blue", "GET"))["reserved"] == 600_000
+    await mesh.call("blue", "PATCH", f"/{made['id']}", {"capacity": "1MB"})
+
+
+async def test_a_slice_is_refused_on_its_origin_and_beyond_the_tenants_count(mesh, monkeypatch):
+    await mesh.stop("o")
+    await mesh.start("o", capacity="1MB")
+    await mesh.converged()
+    await mesh.create("blue", "a", 1)
+    body = {"node": "o", "prefix": "/o/blue/", "capacity": 1}
+    assert "origin" in (await mesh.call("blue", "POST", "", body, 409))["error"]
+    monkeypatch.setattr(tenancy, "SLICES_A_TENANT", 1)
+    refusal = await mesh.call("blue", "POST", "", body | {"node": "b"}, 409)
+    assert "at most 1 slices" in refusal["error"]
 
 
 async def test_a_malformed_request_leaves_no_traceback_in_the_log(mesh, caplog):
@@ -314,10 +328,12 @@ async def test_a_slice_outlives_either_end_of_its_migration(mesh, monkeypatch, l
     await mesh.call("blue", "POST", f"{path}/migrate", {"node": "b"}, 202)
     await until(lambda: mesh.node("b").store.copies)
     await mesh.call("blue", "DELETE", path, expect=409)
+    assert (await mesh.call("blue", "GET", path))["usage"]["fetches"] == 2
     await mesh.stop(lost)
     await mesh.fetch(*names("blue", 4), via="far")
     overview = await mesh.call("blue", "GET")
     assert overview["unreachable"] == [lost]
+    await mesh.call("blue", "POST", f"{path}/migrate", {"node": lost}, 503)
     assert [(s["node"], s["objects"]) for s in overview["slices"]] == [(left, 4)]
     await mesh.call("blue", "DELETE", path)
     await mesh.restart(lost)
@@ -351,3 +367,5 @@ def test_the_command_prints_the_token(tmp_path, monkeypatch):
     monkeypatch.setenv("CACHEMESH_KEY", KEY)
     done = cachemesh("token", "blue", "--generation", 2, cwd=tmp_path)
     assert done.stdout.strip() == TOKENS["blue"]
+    with pytest.raises(InputError, match="a tenant's name"):
+        token_command("a.b")

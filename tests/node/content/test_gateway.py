@@ -4,8 +4,10 @@ import asyncio
 import random
 
 import pytest
-from web_support import line
+from aiohttp import web
+from web_support import behind, line
 
+from cachemesh.node.content.selection import Range, Selection, covers, select
 from cachemesh.node.origin import content
 from support import until
 
@@ -114,6 +116,39 @@ async def test_conditions(site):
             reply = await net.get("/site/a.bin", **asked)
             assert (reply.status, reply.headers["ETag"]) == (status, tag), asked
             assert reply.body == (BYTES if status == 200 else b"")
+
+
+def test_a_weak_validator_never_allows_a_part_and_an_empty_object_has_none():
+    noon, later = "Mon, 01 Jan 2001 12:00:00 GMT", "Mon, 01 Jan 2001 12:00:01 GMT"
+    for date, status in [(noon, 200), (later, 206)]:
+        headers = {"Last-Modified": noon, "Date": date}
+        assert select({"If-Range": noon}, Range(1, None), headers, 9).status == status
+    assert select({"If-Match": 'W/"a"'}, None, {"ETag": 'W/"a"'}, 9).status == 412
+    assert select({}, Range(None, 5), {}, 0) == (200, 0, 0)
+    assert not covers((1, None), Selection(200, 0, SIZE))
+
+
+async def test_a_node_that_is_behind_with_its_input_refuses_its_gateway_too():
+    async def handler(request):
+        await go.wait()
+        return web.Response()
+
+    go, limits = asyncio.Event(), {"silence": 60, "backlog": 1, "lag": 0.01}
+    async with behind(handler, limits=limits) as net:
+        pending = asyncio.gather(net.get("/site/a"), net.get("/site/b"))
+        await until(lambda: len(net.seen) == 2)
+        intake = net.edge.intake
+        intake._left = 0  # its turn is used up, so the neighbour's replies wait
+        go.set()
+        await until(lambda: intake._waiting)
+        await asyncio.sleep(0.02)
+        refused = asyncio.ensure_future(net.get("/site/c"))
+        await until(lambda: net.edge.node.counters["interests"] == 3)
+        intake._next_turn()
+        assert (await refused).status == 503
+        assert [reply.status for reply in await pending] == [200, 200]
+        assert (await net.get("/site/c")).status == 200
+        assert net.edge.node.counters["refused"] == 1
 
 
 async def test_made_up_objects_and_a_gateway_of_one_prefix():

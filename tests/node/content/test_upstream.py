@@ -1,6 +1,7 @@
 """An HTTP server as an origin."""
 
 import asyncio
+import gzip
 import random
 import socket
 import struct
@@ -28,6 +29,7 @@ NOON, LATER = "Mon, 01 Jan 2001 12:00:00 GMT", "Mon, 01 Jan 2001 12:01:30 GMT"
         ({"Cache-Control": 'max-age=5, s-maxage="9"'}, 9),
         ({"Cache-Control": "s-maxage=0, max-age=5"}, 0),
         ({"Cache-Control": "max-age=-1"}, 0),
+        ({"Cache-Control": "max-age=5, max-age=99"}, 5),
         ({"Cache-Control": "max-age=" + "9" * 5000}, 2**31),
         ({"Cache-Control": 'x="a, max-age=99", max-age=5'}, 5),
         ({"Cache-Control": 'max-age=5, private="X"'}, 0),
@@ -44,7 +46,7 @@ def test_lifetimes(headers, lifetime):
 def test_validators():
     assert strong_validator({"ETag": '"a"'})
     assert strong_validator({"Last-Modified": NOON, "Date": LATER})
-    assert not strong_validator({"Last-Modified": NOON, "Date": NOON})
+    assert not strong_validator({"Last-Modified": NOON, "Date": NOON.replace("00 GMT", "01 GMT")})
     assert not strong_validator({"ETag": 'W/"a"', "Last-Modified": NOON, "Date": LATER})
 
 
@@ -88,6 +90,7 @@ UNSHARED = {
     "no-store": {"Cache-Control": "no-store"},
     "private": {"Cache-Control": "private, max-age=60"},
     "cookie": {"Cache-Control": "max-age=60", "Set-Cookie": "id=1"},
+    "hop": {"Cache-Control": "private", "Connection": "cache-control"},
     "vary": {"Cache-Control": "max-age=60", "Vary": "Cookie"},
 }
 
@@ -272,6 +275,32 @@ async def test_only_a_whole_body_is_taken_for_the_object(rest, later, reset, sta
         reply = await net.get("/site/a")
         assert reply.status == status
         assert (reply.body == b"abc") == bool(net.edge.node.store.copies) == (status == 200)
+
+
+async def test_a_body_keeps_its_content_encoding():
+    packed = gzip.compress(b"hello" * 100)
+    async with behind(always(packed, Content_Encoding="gzip")) as net:
+        reply = await net.get("/site/a")
+        assert (reply.headers["Content-Encoding"], reply.body) == ("gzip", packed)
+
+
+async def test_a_part_that_was_not_asked_for_is_never_passed_on():
+    async def handler(request):
+        if "Range" not in request.headers and request.path == "/a":
+            return web.Response(body=BYTES)
+        headers = {"Content-Range": f"bytes 1-299999/{len(BYTES)}"}
+        return web.Response(status=206, body=BYTES[1:], headers=headers)
+
+    async with behind(handler) as net:
+        assert (await net.get("/site/a", Range="bytes=70000-70009")).body == BYTES[70000:70010]
+        assert (await net.get("/site/b")).status == 502
+
+
+async def test_a_large_reply_with_no_validator_is_not_shared(monkeypatch):
+    monkeypatch.setattr(upstream, "MAX_HASHED", 4)
+    async with behind(always(b"hello")) as net:
+        assert [(await net.get("/site/a")).body for _ in range(2)] == [b"hello"] * 2
+        assert len(net.seen) == 2
 
 
 async def test_a_part_does_not_carry_the_digest_of_the_whole():
