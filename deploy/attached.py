@@ -9,18 +9,21 @@ from typing import Any
 import msgspec
 
 from ..node.config import CONTROLLER
+from ..node.fingerprint import fingerprint
 from ..node.registry import as_table
 from ..protocol.commands import Inspect
 from ..protocol.errors import ConnectError
 from ..scenario.errors import InputError
 from ..scenario.workload import Request
-from .directory import Directory
+from .directory import Directory, about
 from .network import Done, RunError
 from .plan import Plan
 from .shipping import file_name
 from .sockets import SocketNetwork
 
 _QUIET = 5.0  # how long the network may take to settle, beyond a request's time-out
+# Only warned of: another seed is another sample, and back ends and paces adjust some limits.
+_TOLERATED = ("seed", "limits.")
 
 
 async def matching(directory: Directory, plans: list[Plan]) -> Plan:
@@ -33,11 +36,16 @@ async def matching(directory: Directory, plans: list[Plan]) -> Plan:
         problem = f"it has no node {lacking[0]!r}"
     elif extra := sorted(listed - wanted):
         problem = f"its node {extra[0]!r} is not in the scenario"
+    elif (loss := about(scenario)["loss"]) != directory.file.loss:
+        problem = f"its links have the loss {directory.file.loss!r:.200}, not {loss!r:.200}"
     else:
-        statuses = await _statuses(directory)
+        statuses, prints = await _inspect(directory), await _inspect(directory, "fingerprint")
         kinds = {_plain(told["strategy"])["kind"] for told in statuses.values()}
         alike = [plan for plan in plans if _plain(plan.strategy)["kind"] in kinds]
-        found = [(list(_differences(plan, statuses)), plan) for plan in alike or plans]
+        found = [
+            ([*_other_choices(plan, statuses), *_other_settings(plan, prints, False)], plan)
+            for plan in alike or plans
+        ]
         differences, plan = min(found, key=lambda pair: len(pair[0]))
         if not differences:
             return plan
@@ -45,10 +53,10 @@ async def matching(directory: Directory, plans: list[Plan]) -> Plan:
     raise InputError(f"the network does not match {scenario.path}: {problem}", file=directory.path)
 
 
-async def _statuses(directory: Directory) -> dict[str, Any]:
+async def _inspect(directory: Directory, topic: str = "status") -> dict[str, Any]:
     async def one(name: str) -> Any:
         try:
-            return await directory.ask(name, Inspect, "status")
+            return await directory.ask(name, Inspect, topic)
         except ConnectError as error:
             raise RunError(f"node {name!r} of {directory.path}: {error}") from None
 
@@ -56,7 +64,8 @@ async def _statuses(directory: Directory) -> dict[str, Any]:
     return dict(zip(directory.nodes, answers, strict=True))
 
 
-def _differences(plan: Plan, statuses: dict[str, Any]) -> Iterator[str]:
+def _other_choices(plan: Plan, statuses: dict[str, Any]) -> Iterator[str]:
+    """Of strategy and eviction."""
     options = json.loads(msgspec.json.encode(plan.options))
     for name, config in plan.configs.items():
         if (told := statuses.get(name)) is None:
@@ -65,16 +74,24 @@ def _differences(plan: Plan, statuses: dict[str, Any]) -> Iterator[str]:
         pairs = {"strategy": (_plain(told["strategy"])["kind"], _plain(plan.strategy)["kind"])}
         if name != CONTROLLER:  # whose options have a type of their own
             pairs |= {f"option {k}": (told["options"].get(k), v) for k, v in options.items()}
-            pairs |= {
-                key: (told[key], getattr(config, key)) for key in ("capacity", "price", "lookup")
-            }
             pairs["eviction"] = _plain(told["eviction"]), _plain(config.eviction)
-        costs = {other: link["cost"] for other, link in told["neighbours"].items()}
-        pairs["links and costs"] = costs, {n.name: n.cost for n in config.neighbours}
-        pairs["prefixes"] = sorted(told["prefixes"]), sorted(o.prefix for o in config.origins)
-        for what, (actual, expected) in pairs.items():
-            if actual != expected:
-                yield f"{name!r} has the {what} {actual!r:.200}, not {expected!r:.200}"
+        yield from _unequal(name, pairs)
+
+
+def _other_settings(plan: Plan, prints: dict[str, Any], tolerated: bool) -> Iterator[str]:
+    for name in filter(prints.__contains__, plan.configs):
+        pairs = {
+            what: (prints[name].get(what), expected)
+            for what, expected in fingerprint(plan.configs[name]).items()
+            if what.startswith(_TOLERATED) == tolerated
+        }
+        yield from _unequal(name, pairs)
+
+
+def _unequal(name: str, pairs: dict[str, tuple[Any, Any]]) -> Iterator[str]:
+    for what, (actual, expected) in pairs.items():
+        if actual != expected:
+            yield f"{name!r} has the {what} {actual!r:.200}, not {expected!r:.200}"
 
 
 def _plain(choice: str | dict[str, Any]) -> dict[str, Any]:
@@ -97,11 +114,16 @@ class AttachedNetwork(SocketNetwork):
         self._strangers = False
 
     async def launch(self) -> None:
-        statuses = await _statuses(self._directory)
+        statuses = await _inspect(self._directory)
         for name, told in statuses.items():
             for other, link in told["neighbours"].items():
                 if not link["up"]:
                     raise RunError(f"the link from {name!r} to {other!r} is down")
+        prints = await _inspect(self._directory, "fingerprint")
+        if other := list(_other_settings(self.plan, prints, True)):
+            self.warnings.append(
+                f"the nodes differ from the scenario in seed or limits: {other[0]}"
+            )
         nodes = statuses.values()
         self._running = any(told["running"] for told in nodes)
         self._offset = max(told["time"] for told in nodes)

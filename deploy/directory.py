@@ -34,6 +34,7 @@ class NetworkFile(Table, frozen=True, kw_only=True, omit_defaults=True):
     temporary: bool = False  # it lasts only as long as the `up` that wrote it
     warnings: list[str] = msgspec.field(default_factory=list)  # the back end's, for `--attach`
     nodes: dict[str, str]
+    loss: dict[str, dict[str, float]] = msgspec.field(default_factory=dict)  # no node is told it
     positions: dict[str, list[float]] = msgspec.field(default_factory=dict)
     mqtt: MqttSettings | None = None
 
@@ -105,13 +106,21 @@ class Directory:
                 raise ConnectError(f"{node} did not answer within {PATIENCE:g} s") from None
 
 
-def for_watching(scenario: "Scenario") -> dict[str, Any]:
-    """The keys of a network file that `watch` needs."""
+def about(scenario: "Scenario") -> dict[str, Any]:
+    """The keys of a network file that `watch` and `run --attach` need to know of a scenario."""
     brokers = {settings.mqtt for settings in scenario.nodes.values()}
+    loss: dict[str, dict[str, float]] = {}
+    for link in scenario.topology.links:
+        if link.loss:
+            loss.setdefault(min(link.a, link.b), {})[max(link.a, link.b)] = link.loss
     return {
+        "loss": loss,
         "positions": {name: list(at) for name, at in scenario.topology.positions.items()},
         "mqtt": brokers.pop() if len(brokers) == 1 else None,
     }
+
+
+for_watching = about
 
 
 def is_address(text: str) -> bool:

@@ -99,7 +99,7 @@ def way_in(plan: Plan, addresses: dict[str, str], key: str, warnings: list[str])
         key_file=KEY,
         warnings=warnings,
         nodes={name: addresses[name] for name in plan.configs},
-        **directory.for_watching(scenario),
+        **directory.about(scenario),
     )
     return {directory.DEFAULT.name: as_toml(msgspec.to_builtins(file)), KEY: f"{key}\n".encode()}
 

@@ -5,8 +5,11 @@ from live_support import SCENARIO, standing, succeeds
 
 from cachemesh import lab
 from cachemesh.deploy.directory import Directory
+from cachemesh.node import NodeConfig
+from cachemesh.node.fingerprint import fingerprint
 from cachemesh.protocol.commands import Inspect
 from cachemesh.scenario.errors import InputError
+from cachemesh.scenario.schema import convert
 from support import VECTORS, check_vector
 
 
@@ -45,7 +48,7 @@ def test_a_second_run_counts_only_itself_and_moves_the_clock_on(tmp_path):
     assert "interest" not in warm["messages"]
     warnings = " ".join(warm["warnings"])
     assert f"may be warm: it had seen 60 requests and held {2 * misses} copies" in warnings
-    assert "other clients" not in warnings
+    assert "other clients" not in warnings and "differ from the scenario" not in warnings
 
 
 def test_a_plug_in_that_export_renamed_is_recognised(tmp_path):
@@ -68,10 +71,16 @@ def busy(tmp_path_factory):
 
 def test_a_running_clock_is_left_alone_and_other_clients_are_noticed(busy):
     before = clock(busy)
-    summary = attach(busy, "out")
+    summary = attach(busy, "out", overrides={"seed": 2})
     assert clock(busy) >= before + 0.59  # the workload's own length
     assert (summary["label"], summary["failed"]) == ("crc", 0)
     assert any("other clients" in warning for warning in summary["warnings"])
+    assert any("has the seed 1, not 2" in warning for warning in summary["warnings"])
+
+
+def links(**first):
+    rest = {"a": "mid", "b": "edge", "delay": "3ms"}
+    return {"topology.links": [{"a": "origin", "b": "mid", **first}, rest]}
 
 
 @pytest.mark.parametrize(
@@ -80,13 +89,39 @@ def test_a_running_clock_is_left_alone_and_other_clients_are_noticed(busy):
         ({"only": ["lce"]}, "strategy 'crc', not 'lce'"),
         ({"overrides": {"strategies.crc.slot": 7}}, "option slot"),
         ({"overrides": {"defaults.capacity": 5}}, "capacity 8000000, not 5"),
-        ({"overrides": {"topology.cost": 9}}, "links and costs"),
+        ({"overrides": {"topology.cost": 9}}, "cost to 'mid' 2.0, not 9"),
+        ({"overrides": links(delay="4ms", cost=2)}, "delay to 'mid' 0.002, not 0.004"),
+        ({"overrides": links(delay="2ms", bandwidth="1Mbit")}, "bandwidth to 'mid' None"),
+        ({"overrides": links(delay="2ms", energy=7)}, "energy to 'mid'"),
+        ({"overrides": links(delay="2ms", loss=0.1)}, "have the loss"),
+        ({"overrides": {"workload.zipf.size": 7}}, "size 10000', not 'size 7'"),
+        ({"overrides": {"workload.catalog": "catalog.csv"}}, "objects under /origin"),
+        ({"overrides": {"prices": "prices.csv"}}, "'mid' has the prices file None"),
+        ({"overrides": {"defaults.green": 3}}, "green 0.0, not 3"),
         ({"overrides": {"workload.origins": ["mid"]}}, "prefixes"),
         ({"overrides": {"topology.links": [{"a": "origin", "b": "edge"}]}}, "'mid' is not in"),
         ({"on": "sim"}, "--on"),
     ],
 )
 def test_another_network_is_refused(busy, options, words):
+    (busy / "prices.csv").write_text("node,price\nmid,5\n")
+    (busy / "catalog.csv").write_text("name,size,lifetime\nc1,10000,5\n")
     with pytest.raises(InputError, match=words):
         attach(busy, "refused", **options)
     assert not (busy / "refused").exists()
+
+
+def test_a_fingerprint_sees_what_a_table_says_and_not_how_it_is_written():
+    def of(**keys):
+        return fingerprint(convert({"name": "a", **keys}, NodeConfig))
+
+    def serving(**origin):
+        return of(origins=[{"prefix": "p", **origin}])
+
+    assert of(given={"x": 1, "y": 2}) == of(given={"y": 2.0, "x": 1}) != of(given={"x": 2, "y": 1})
+    assert serving(size=5) == serving(objects={"x": {"size": 5}, "y": {"size": 5}})
+    brief, lasting = {"size": 5, "lifetime": 1}, {"size": 5}
+    assert serving(objects={"x": brief}) != serving(objects={"x": lasting})
+    assert serving(objects={"x": brief, "y": lasting}) != serving(
+        objects={"x": lasting, "y": brief}
+    )
