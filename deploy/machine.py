@@ -6,6 +6,7 @@ import functools
 import io
 import itertools
 import json
+import math
 import threading
 import time
 import zipfile
@@ -27,7 +28,8 @@ from .shipping import digest, source
 OLDEST = (3, 11)
 
 _READ_BOOTSTRAP = """-c 'import sys; exec(eval(sys.stdin.readline()))'"""
-_SSH_OPTIONS = ("BatchMode=yes", "ConnectTimeout=10", "ServerAliveInterval=5", "RemoteCommand=none")
+_SSH_OPTIONS = ("BatchMode=yes", "ConnectTimeout=10", "RemoteCommand=none")
+_ALIVE = 5  # seconds between ssh's own signs of life
 _INSTALL_TIMEOUT = 600.0
 _GRACE = 5.0
 _READINGS = 16  # of the agent's clock, few enough that drift between them does not matter
@@ -41,6 +43,8 @@ class Machine:
     """`broke` is told why, if the machine or one of its daemons is lost before `close`."""
 
     _channel: Channel
+    _reader: asyncio.StreamReader
+    _writer: asyncio.StreamWriter
     _ssh: asyncio.subprocess.Process | None = None
 
     def __init__(
@@ -69,30 +73,25 @@ class Machine:
         return ours + min(self._readings)[1]
 
     async def open(
-        self, options: list[str], python: str, packages: tuple[str, ...], lease: float
+        self,
+        options: list[str],
+        python: str,
+        packages: tuple[str, ...],
+        lease: float,
+        logins: asyncio.Semaphore,
     ) -> None:
         """Log in, install the daemon unless it is there, and start the agent."""
-        self._log.parent.mkdir(parents=True, exist_ok=True)
-        settings = [f"-o{option}" for option in _SSH_OPTIONS]
-        with self._log.open("ab") as log:
-            self._ssh = ssh = await asyncio.create_subprocess_exec(
-                *("ssh", "-T", *options, *settings, "--", self.name),
-                f"{self.table.python or python} {_READ_BOOTSTRAP}",
-                stdin=asyncio.subprocess.PIPE,
-                stdout=asyncio.subprocess.PIPE,
-                stderr=log,
-                start_new_session=True,  # Ctrl-C is for the driver, which then collects the logs
-            )
-        assert ssh.stdin is not None and ssh.stdout is not None
         try:
+            async with logins, asyncio.timeout(_INSTALL_TIMEOUT):
+                found = await self._log_in([*options, *ssh_options(lease)], python)
             async with asyncio.timeout(_INSTALL_TIMEOUT):
-                await self._install(ssh.stdout, ssh.stdin, packages)
+                await self._install(found, packages)
         except TimeoutError:
             raise self._error(f"it did not install in {_INSTALL_TIMEOUT:.0f} s") from None
         except RunError as error:
             raise self._error(str(error)) from None
         self.lost = ""
-        self._channel = Channel(ssh.stdout, ssh.stdin.transport, lease)
+        self._channel = Channel(self._reader, self._writer.transport, lease)
         self._tasks = [asyncio.create_task(work) for work in (self._listen(), self._beat())]
         await self.call("lease", lease)
         for _ in range(4):
@@ -109,8 +108,7 @@ class Machine:
                     pass
         for task in self._tasks:
             task.cancel()
-        assert self._ssh.stdin is not None
-        self._ssh.stdin.close()
+        self._writer.close()
         try:
             await asyncio.wait_for(self._ssh.wait(), _GRACE)
         except TimeoutError:
@@ -133,18 +131,24 @@ class Machine:
             return result
         raise _ERRORS[error](result) if error in _ERRORS else self._error(result)
 
-    async def _install(
-        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, packages: tuple[str, ...]
-    ) -> None:
-        async def ask(text: bytes) -> dict[str, Any]:
-            if not writer.is_closing():
-                writer.write(text)
-            while line := await reader.readline():
-                if line.startswith(b"cachemesh {"):
-                    return json.loads(line.removeprefix(b"cachemesh "))
-            raise RunError(await self._last_words())
+    async def _log_in(self, options: list[str], python: str) -> dict[str, Any]:
+        """Return what the bootstrap found there."""
+        self._log.parent.mkdir(parents=True, exist_ok=True)
+        with self._log.open("ab") as log:
+            self._ssh = ssh = await asyncio.create_subprocess_exec(
+                *("ssh", "-T", *options, "--", self.name),
+                f"{self.table.python or python} {_READ_BOOTSTRAP}",
+                stdin=asyncio.subprocess.PIPE,
+                stdout=asyncio.subprocess.PIPE,
+                stderr=log,
+                start_new_session=True,  # Ctrl-C is for the driver, which then collects the logs
+            )
+        assert ssh.stdin is not None and ssh.stdout is not None
+        self._reader, self._writer = ssh.stdout, ssh.stdin
+        bootstrap = Path(__file__).with_name("bootstrap.py").read_text()
+        return await self._ask(f"{bootstrap!r}\n".encode())
 
-        found = await ask(f"{Path(__file__).with_name('bootstrap.py').read_text()!r}\n".encode())
+    async def _install(self, found: dict[str, Any], packages: tuple[str, ...]) -> None:
         self.python = ".".join(map(str, found["version"]))
         self.address = self.address or found["address"]
         if tuple(found["version"]) < OLDEST:
@@ -155,8 +159,17 @@ class Machine:
         version = tuple(found["version"][:2])
         python = Python(version, found["system"], found["processor"], found["libc"])
         name, archive = await asyncio.to_thread(_bundle, python, packages)
-        present = (await ask(f"{name}\n".encode()))["installed"]
-        await ask(b"" if present else b"%d\n%s" % (len(archive), archive))
+        present = (await self._ask(f"{name}\n".encode()))["installed"]
+        await self._ask(b"" if present else b"%d\n%s" % (len(archive), archive))
+
+    async def _ask(self, text: bytes) -> dict[str, Any]:
+        """The bootstrap's next line."""
+        if not self._writer.is_closing():
+            self._writer.write(text)
+        while line := await self._reader.readline():
+            if line.startswith(b"cachemesh {"):
+                return json.loads(line.removeprefix(b"cachemesh "))
+        raise RunError(await self._last_words())
 
     async def _last_words(self) -> str:
         assert self._ssh is not None
@@ -244,6 +257,12 @@ class RemoteClient(Client):
         self.commands += 2
         self.command_bytes = size
         return body
+
+
+def ssh_options(lease: float) -> list[str]:
+    """By default ssh would give up after three signs of life, however long the lease is."""
+    alive = f"ServerAliveInterval={_ALIVE}", f"ServerAliveCountMax={math.ceil(lease / _ALIVE) + 1}"
+    return [f"-o{option}" for option in (*_SSH_OPTIONS, *alive)]
 
 
 def _bundle(python: Python, packages: tuple[str, ...]) -> tuple[str, bytes]:

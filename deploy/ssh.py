@@ -26,6 +26,7 @@ from .plan import Plan
 from .shipping import PASSWORD, portable
 from .sockets import SocketNetwork
 
+_LOGINS = 8  # at once: the sshd of a jump host drops some at random once 10 are under way
 _LEAST_LEAD = 0.1
 _IDLE_SHARE = 0.05  # of a closed pace's time that may go on reaching the driver, unremarked
 
@@ -57,7 +58,10 @@ class SshNetwork(SocketNetwork):
     async def launch(self) -> None:
         hosts, needed = self._hosts, packages.needed(self.plan)
         options = ["-F", str(self.plan.scenario.file(hosts.ssh_config))] if hosts.ssh_config else []
-        await _all(m.open(options, hosts.python, needed, hosts.lease) for m in self.machines)
+        logins = asyncio.Semaphore(_LOGINS)
+        await _all(
+            m.open(options, hosts.python, needed, hosts.lease, logins) for m in self.machines
+        )
         self._check_addresses()
         await _all(map(self._open_ports, self.machines))
         self.addresses = {name: self.addresses[name] for name in self.plan.configs}

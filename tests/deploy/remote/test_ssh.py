@@ -1,18 +1,21 @@
 """Lab machines that differ in their clocks, are down, too old, or cut off."""
 
 import ast
+import asyncio
 import json
 import os
 import signal
 import statistics
+import subprocess
 
 import pytest
 
 from cachemesh.deploy import RunError, make_plan
+from cachemesh.deploy.machine import Machine, ssh_options
 from cachemesh.deploy.packages import Python, packages_for
 from cachemesh.deploy.placement import place
 from cachemesh.scenario import InputError, load
-from support import CACHEMESH, ROOT, children, wait_for
+from support import CACHEMESH, ROOT, children, run, wait_for
 
 STEADY = """
 topology = { source = "line:3", delay = "5ms" }
@@ -111,6 +114,30 @@ def test_a_machine_that_is_cut_off_is_named_and_ends_its_own_daemons(lab, steady
             for driver in children(entered.pid):
                 os.kill(driver, signal.SIGKILL)
     lab.assert_nothing_is_left()
+
+
+def test_ssh_waits_for_as_long_as_the_lease():
+    said = subprocess.check_output(["ssh", "-GT", "-Fnone", *ssh_options(600), "one"], text=True)
+    settings = dict(line.split(maxsplit=1) for line in said.splitlines())
+    assert int(settings["serveraliveinterval"]) * int(settings["serveralivecountmax"]) >= 600
+
+
+def test_fewer_log_in_at_once_than_a_jump_host_allows(steady, tmp_path, monkeypatch):
+    under_way = []
+
+    async def log_in(machine, *arguments):
+        under_way.append(machine)
+        await asyncio.sleep(0)
+        seen = len(under_way)
+        under_way.remove(machine)
+        raise RunError(f"one of {seen}")
+
+    monkeypatch.setattr(Machine, "_log_in", log_in)
+    overrides = {"topology.source": "line:20", "hosts.machines": [f"m{n}" for n in range(20)]}
+    with pytest.raises(RunError) as raised:
+        run(load(steady, overrides), tmp_path, "ssh")
+    seen = [int(line.split()[-1]) for line in str(raised.value).splitlines()]
+    assert len(seen) == 20 and 1 < max(seen) < 10
 
 
 def test_packages_for_another_python_are_not_our_own(monkeypatch):
