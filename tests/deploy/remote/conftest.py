@@ -1,6 +1,8 @@
 """A real podman, and two real sshd that each have a network, a clock and a home of their own."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -71,7 +73,15 @@ mount -t tmpfs locks /dev/shm
 ip address add 10.88.53.53/32 dev lo
 echo nameserver 10.88.53.53 >/run/resolv.conf
 mount --bind /run/resolv.conf /etc/resolv.conf
-podman import --change 'ENV PATH=/usr/bin:/bin' {BASE} localhost/base
+base={BASE}
+if [ -d /run/python ]; then
+    cp $base /run/base.tar && base=/run/base.tar
+    tar -rf $base -C /run --transform s,^python,opt/python,S \\
+        --exclude site-packages --exclude test --exclude '*.a' --exclude '*.opt-?.pyc' python
+fi
+podman import --change 'ENV PATH=/opt/python/bin:/usr/bin:/bin' \\
+    --change 'ENV LD_LIBRARY_PATH=/opt/python/lib' $base localhost/base
+rm -f /run/base.tar
 """
 
 SSHD_CONFIG = """
@@ -112,6 +122,7 @@ for n in 1 2; do
     ip -n m$n link set lo up
     install -d -o 4242 m$n m$n/home m$n/tmp
     echo 'printf "Welcome to the lab"' >m$n/home/.bashrc
+    echo 'export PATH=/run/python/bin:$PATH LD_LIBRARY_PATH=/run/python/lib' >>m$n/home/.bashrc
     ip netns exec m$n unshare --time --monotonic=${n}000000 --fork bash -euc "
         mount --bind m$n/home home
         mount --bind m$n/tmp /tmp
@@ -120,11 +131,18 @@ done
 """
 
 
+def lend_python(site):
+    """Under another version than Debian's our packages would not run, and pip has no way out."""
+    ours = f"import sys; sys.exit(sys.version_info[:2] != {sys.version_info[:2]})"
+    if subprocess.run(["/usr/bin/python3", "-c", ours]).returncode:
+        site.shell(f"mkdir /run/python; mount --bind -o ro '{sys.base_prefix}' /run/python")
+
+
 @pytest.fixture(scope="package")
 def podman():
     programs = {name: name for name in ("podman", "podman-compose", "runc", "catatonit")}
     programs |= {"iptables": "iptables", "/usr/lib/podman/netavark": "netavark"}
-    programs |= {"/usr/lib/podman/aardvark-dns": "aardvark-dns"}
+    programs |= {"/usr/lib/podman/aardvark-dns": "aardvark-dns", "/usr/bin/python3": "python3"}
     environment = {
         "CONTAINERS_CONF": "/run/containers.conf",
         "CONTAINERS_STORAGE_CONF": "/run/storage.conf",
@@ -135,6 +153,7 @@ def podman():
             missing("there is no base image; run tests/base-image.sh")
         site.write("/run/containers.conf", CONTAINERS_CONF)
         site.write("/run/storage.conf", STORAGE_CONF)
+        lend_python(site)
         site.shell(PODMAN)
         site.settings = ["--set", 'containers={ engine = "podman", base = "localhost/base" }']
         site.leftovers = lambda: [
@@ -152,6 +171,7 @@ def lab():
         site.shell("mkdir /run/lab")
         site.write("/run/lab/sshd_config", SSHD_CONFIG)
         site.write("/run/lab/ssh_config", SSH_CONFIG)
+        lend_python(site)
         site.shell(LAB)
         for machine in ("one", "two"):
             login = "ssh", "-F", "/run/lab/ssh_config", machine, "true"
