@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ..scenario.errors import InputError, unknown
-from .app import ScenarioFile, Settings, app, complain, overrides
+from ..scenario.errors import InputError
+from .app import OneLabel, ScenarioFile, Settings, app, complain, one_plan
 
 
 @app.command()
@@ -16,9 +16,7 @@ def export(
         str, typer.Option("--as", metavar="FORM", help="compose, kubernetes or nodes.")
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the files.")],
-    only: Annotated[
-        str | None, typer.Option(metavar="LABEL", help="The strategy. Default: the first.")
-    ] = None,
+    only: OneLabel = None,
     settings: Settings = None,
     port: Annotated[
         int,
@@ -32,22 +30,16 @@ def export(
     ] = None,
 ) -> None:
     """Write a Compose project, Kubernetes manifests or node configs."""
-    from .. import deploy
     from ..deploy import export as exporting
-    from ..scenario.loading import load
 
-    loaded = load(scenario, overrides(settings))
-    label = only or next(iter(loaded.strategies))
-    if label not in loaded.strategies:
-        raise unknown("strategy label", label, loaded.strategies, "--only").within(scenario)
-    plan = deploy.make_plan(loaded, label)
+    plan = one_plan(scenario, only, settings)
     try:
         made = exporting.export(plan, form, out, exporting.Options(port, image))
     except InputError as error:
         raise error if error.file else error.within(scenario) from None
-    faults = ["only `run` plays a scenario's faults"] if loaded.document.get("faults") else []
-    for notice in (*loaded.notices, *faults, *made.notices):
+    for notice in made.notices:
         complain(notice, "notice")
-    print(f"Wrote {len(loaded.nodes)} nodes running {label} to {out}. To start them:")
+    count = len(plan.scenario.nodes)
+    print(f"Wrote {count} nodes running {plan.label} to {out}. To start them, from there:")
     for step in made.next_steps:
         print(f"  {step}")

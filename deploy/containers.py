@@ -4,7 +4,6 @@ import asyncio
 import json
 import os
 import secrets
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..scenario.errors import InputError
+from . import engines
 from .export import compose
 from .export.contained import cut_off
 from .export.folder import KEY, PORT, Export, base_image, daemon, host_names, image_name
@@ -23,7 +23,6 @@ from .sockets import SocketNetwork
 
 _WATCH = 0.5
 _AT_ONCE = 16  # commands to the engine
-_COMPOSE = {"podman": ["podman-compose"], "docker": ["docker", "compose"]}
 
 
 class ContainerNetwork(SocketNetwork):
@@ -32,7 +31,7 @@ class ContainerNetwork(SocketNetwork):
 
     def __init__(self, plan: Plan, logs: Path) -> None:
         super().__init__(plan, logs)
-        self.engine = _engine(plan)
+        self.engine = engines.chosen(plan.scenario.table.containers.engine)
         self.project = f"cachemesh-{secrets.token_hex(4)}"
         self._services = host_names(plan)
         self._containers = {name: f"{self.project}-{s}" for name, s in self._services.items()}
@@ -44,17 +43,13 @@ class ContainerNetwork(SocketNetwork):
 
     @classmethod
     def lacks(cls) -> list[str]:
-        podman = _lacks("podman")
-        if podman and (docker := _lacks("docker")):
-            return [f"{podman[0]}, or else {docker[0]}"]
-        return []
+        return [lack] if (lack := engines.lack(None)) else []
 
     @classmethod
     def check(cls, plan: Plan) -> None:
         compose.check_folders(plan, here=True)
-        named = plan.scenario.table.containers.engine
-        if lacks := _lacks(named) if named else cls.lacks():
-            raise InputError(f"this needs {lacks[0]}", "--on containers")
+        if lack := engines.lack(plan.scenario.table.containers.engine):
+            raise InputError(f"this needs {lack}", "--on containers")
 
     async def launch(self) -> None:
         context = daemon(self.plan)
@@ -77,7 +72,12 @@ class ContainerNetwork(SocketNetwork):
         if self.engine == "podman":
             # Its Compose starts one service a second. The first of them makes the network.
             await self._up(first)
-            await asyncio.gather(*map(self._up, others))
+            starting = [asyncio.create_task(self._up(service)) for service in others]
+            try:
+                await asyncio.gather(*starting)
+            finally:  # after a failure, those that wait their turn would come after the sweep
+                for task in starting:
+                    task.cancel()
         else:
             await self._up()
         await self._locate(list(self.plan.configs))
@@ -123,7 +123,7 @@ class ContainerNetwork(SocketNetwork):
 
     async def _up(self, *services: str) -> None:
         project = "--project-name", self.project, "--file", compose.FILE
-        command = *_COMPOSE[self.engine], *project, "up", "--detach", "--no-build", *services
+        command = *engines.COMPOSE[self.engine], *project, "up", "--detach", "--no-build", *services
         await self._make("start the containers", *command)
 
     async def _make(self, what: str, *command: str) -> None:
@@ -206,18 +206,3 @@ class ContainerNetwork(SocketNetwork):
         container = self._containers[name]
         log.write_bytes(await self._ask_engine("logs", container, errors=subprocess.STDOUT))
         return log
-
-
-def _engine(plan: Plan) -> str:
-    return plan.scenario.table.containers.engine or ("docker" if _lacks("podman") else "podman")
-
-
-def _lacks(engine: str) -> list[str]:
-    if engine == "podman":
-        absent = [name for name in ("podman", "podman-compose") if not shutil.which(name)]
-        return [f"{' and '.join(absent)} (apt install {' '.join(absent)})"] if absent else []
-    if not shutil.which("docker"):
-        return ["Docker with its Compose plug-in"]
-    if subprocess.run(["docker", "compose", "version"], capture_output=True).returncode:
-        return ["Docker's Compose plug-in"]
-    return []

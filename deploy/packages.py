@@ -14,7 +14,7 @@ from packaging.utils import canonicalize_name
 from ..node.services import SERVICES
 from .network import RunError
 from .plan import Plan
-from .shipping import Files
+from .shipping import Files, api_of
 
 _ALWAYS = ("msgspec", "uvloop")
 _FOR_SERVICES = ("aiohttp", "aiomqtt", "prometheus-client")
@@ -42,8 +42,9 @@ class Python(NamedTuple):
 
 
 def needed(plan: Plan) -> tuple[str, ...]:
-    served = any(getattr(config, key) for config in plan.configs.values() for key in SERVICES)
-    return _ALWAYS + _FOR_SERVICES if served or "api" in plan.strategy else _ALWAYS
+    configs = plan.configs.values()
+    served = any(getattr(config, key) for config in configs for key in SERVICES)
+    return _ALWAYS + _FOR_SERVICES if served or any(map(api_of, configs)) else _ALWAYS
 
 
 def pinned(names: tuple[str, ...]) -> list[str]:

@@ -1,7 +1,7 @@
 """Joins a Mininet host's services to the machine, without a route that nodes could use.
 
-A gateway and `/metrics` get a socket of the machine's. The broker and HTTP origins get a stand-in
-on the host's loopback, whose connections the driver passes on.
+A gateway, `/metrics` and the controller's API get a socket of the machine's. The broker and HTTP
+origins get a stand-in on the host's loopback, whose connections the driver passes on.
 """
 
 import asyncio
@@ -15,10 +15,12 @@ from msgspec.structs import replace
 from ..mininet_topos.sandbox import Sandbox
 from ..node.config import NodeConfig
 from ..node.listening import listen
+from ..node.registry import as_table
 from ..protocol.addresses import join_address, split_address
 from ..scenario.content import GatewayConfig
 from ..scenario.errors import InputError
 from .network import RunError
+from .shipping import api_of
 
 _BROKER = "127.0.0.2:1883"
 _LOOPBACK = {"localhost": "127.0.0.1", "127.0.0.1": "127.0.0.1", "::1": "::1"}
@@ -56,6 +58,9 @@ class Passages:
                 config = replace(config, mqtt=replace(config.mqtt, broker=_BROKER))
             if config.metrics:
                 config = replace(config, metrics=self._hand(config.name, config.metrics))
+            if api := api_of(config):
+                handed = {"api": self._hand(config.name, api)}
+                config = replace(config, strategy=as_table(config.strategy) | handed)
             if door := config.gateway:
                 door = GatewayConfig(listen=door) if isinstance(door, str) else door
                 # Whether it may be public was settled for the address that this socket has.

@@ -7,7 +7,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from ..node.config import Neighbour, NodeConfig
+from ..node.config import CONTROLLER, Neighbour, NodeConfig
 from ..node.registry import as_table
 from .plan import Plan
 
@@ -40,6 +40,11 @@ def digest(files: Files) -> str:
 def file_name(plugin: str) -> str:
     """One that any volume or ConfigMap takes. Underscores go before it if it is taken."""
     return re.sub(r"[^\w.-]|^\.", "_", Path(plugin).name, flags=re.ASCII)
+
+
+def api_of(config: NodeConfig) -> str | None:
+    """Where a controller's HTTP API listens. Every node is told that option, and ignores it."""
+    return as_table(config.strategy).get("api") if config.name == CONTROLLER else None
 
 
 def portable(

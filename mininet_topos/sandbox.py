@@ -40,7 +40,7 @@ def lacks() -> list[str]:
     if os.geteuid() != 0:
         problems.append("Mininet needs root: run the command with sudo")
     if importlib.util.find_spec("mininet") is None:
-        problems.append("Mininet's library is missing: pip install '.[mininet]' in a clone")
+        problems.append("Mininet's library is missing: pip install mininet setuptools")
     # A user's PATH often leaves out the folders that root's has.
     path = os.environ.get("PATH", os.defpath) + (":/usr/sbin:/sbin" if os.geteuid() else "")
     if absent := [tool for tool in _PACKAGES if shutil.which(tool, path=path) is None]:

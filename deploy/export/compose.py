@@ -67,14 +67,15 @@ def project(plan: Plan, image: str, ports: dict[str, int] | None = None, run: st
         first = next(iter(services.values()))
         first["build"] = {"context": "daemon", "dockerfile": "Containerfile", "args": arguments}
         first["pull_policy"] = "build"
-    document = {"services": services, "secrets": {"key": {"file": f"./{KEY}"}}}
     # Compose would take a dollar in a folder's name for a variable.
-    return files | {FILE: as_yaml(document).replace(b"$", b"$$")}
+    return files | {FILE: as_yaml({"services": services}).replace(b"$", b"$$")}
 
 
 def _service(config: NodeConfig, host: str, image: str, plugins: list[str]) -> dict[str, Any]:
     # `z` lets the container read a file under SELinux. It relabels, so users' folders go without.
+    # The key is a volume because a Compose secret is the same mount, but cannot take a `z`.
     volumes = [
+        f"./{KEY}:{KEY_FILE}:ro,z",
         f"./nodes/{host}.toml:{CONFIG}:ro,z",
         *(f"./nodes/{name}:{CONFIGS}/{name}:ro,z" for name in plugins),
         *sorted({f"{origin.folder}:{origin.folder}:ro" for origin in config.folder_origins}),
@@ -85,7 +86,6 @@ def _service(config: NodeConfig, host: str, image: str, plugins: list[str]) -> d
         "command": [daemon_module(config.name), CONFIG],
         "ports": [f"127.0.0.1::{port}" for port in service_ports(config).values()],
         "volumes": volumes,
-        "secrets": [{"source": "key", "target": KEY_FILE}],
         "read_only": True,
         "cap_drop": ["ALL"],
         "security_opt": ["no-new-privileges"],

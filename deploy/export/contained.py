@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from ...node.config import NodeConfig
 from ...scenario.content import is_loopback
 from ..plan import Plan
-from ..shipping import portable
+from ..shipping import api_of, portable
 from .folder import PORT, host_names
 
 CONFIGS = "/etc/cachemesh"
@@ -40,7 +40,7 @@ def contained(plan: Plan, driven: bool) -> tuple[list[NodeConfig], dict[str, byt
 
 
 def service_ports(config: NodeConfig) -> dict[str, int]:
-    """Of the gateway and of `/metrics`, if they can be reached from outside the container."""
+    """Of the gateway, `/metrics` and the API, if they can be reached from outside."""
     split = {name: place.rpartition(":") for name, place in _services(config).items()}
     return {
         name: int(port)
@@ -69,5 +69,5 @@ def _cut_off(config: NodeConfig) -> Iterator[str]:
 
 def _services(config: NodeConfig) -> dict[str, str]:
     gateway = getattr(config.gateway, "listen", config.gateway)
-    places = {"gateway": gateway, "metrics": config.metrics}
+    places = {"gateway": gateway, "metrics": config.metrics, "api": api_of(config)}
     return {name: str(place) for name, place in places.items() if place}

@@ -8,6 +8,7 @@ from ...node.config import NodeConfig
 from ...scenario.errors import InputError
 from ..plan import Plan
 from ..processes import daemon_module
+from ..shipping import PASSWORD
 from .configs import config_file
 from .contained import CONFIG, CONFIGS, KEY_FILE, PROBE, contained, cut_off, service_ports
 from .folder import (
@@ -56,13 +57,16 @@ def make(plan: Plan, options: Options) -> Export:
     steps = [
         f"podman build --build-arg BASE={base_image(plan)} -t {image} daemon",
         f"podman push {image}" if options.image else "# load that image on the cluster's machines",
-        f"kubectl apply -f {SECRET_FILE} -f {FILE}",
+        # Without --server-side it copies each object into an annotation, which holds 256 KiB.
+        f"kubectl apply --server-side -f {SECRET_FILE} -f {FILE}",
     ]
     notices = [
         f"add a volume with {origin.folder} to the Deployment {hosts[config.name]}"
         for config in configs
         for origin in config.folder_origins
     ]
+    if any(config.mqtt and config.mqtt.username for config in configs):
+        notices.append(f"if the broker asks for a password, add {PASSWORD} to each Deployment")
     return Export(files, steps, notices + cut_off(plan))
 
 

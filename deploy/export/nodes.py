@@ -1,5 +1,7 @@
 """A config file for each node and a systemd unit, for the machines of `[hosts]`."""
 
+import shlex
+
 from msgspec.structs import replace
 
 from ...node.config import CONTROLLER
@@ -18,26 +20,33 @@ _HERE = HostsTable(machines=[MachineTable(ssh="localhost", address="127.0.0.1")]
 
 def make(plan: Plan, options: Options) -> Export:
     hosts, names = plan.scenario.table.hosts or _HERE, host_names(plan)
-    addresses, listening, steps = {}, {}, []
+    addresses, listening, files = {}, {}, {}
+    steps = ["install this folder on each machine, as docs/lab-machines.md shows"]
     for machine, nodes in place(plan, hosts):
         host = machine.address or machine.ssh.rpartition("@")[2]
         # Its address may be a NAT's, or a name that means loopback on the machine itself.
         own = host if hosts is _HERE else "::" if ":" in host else "0.0.0.0"
         for name, port in options.ports(nodes, machine.port).items():
             addresses[name], listening[name] = join_address(host, port), join_address(own, port)
+            if variables := _environment(name, machine.python or hosts.python):
+                files[f"nodes/{names[name]}.env"] = variables
         units = " ".join(f"cachemesh@{names[name]}" for name in nodes)
         steps.append(f"on {machine.ssh}: systemctl enable --now {units}")
     configs, plugins = portable(plan, addresses, hosts.emulate)
-    files = {f"nodes/{name}": content for name, content in plugins.items()}
+    files |= {f"nodes/{name}": content for name, content in plugins.items()}
     for config in configs:
         standing = replace(
             config, listen=listening[config.name], key_file=f"../{KEY}", driven=False
         )
         files[f"nodes/{names[config.name]}.toml"] = config_file(standing)
-    if CONTROLLER in names:
-        files[f"nodes/{names[CONTROLLER]}.env"] = b"ROLE=controller\n"
     warnings = unshaped(plan, hosts)
     files |= daemon(plan) | way_in(plan, addresses, options.key, warnings) | {UNIT: beside(UNIT)}
     if hosts is _HERE:
         warnings = ["the scenario has no [hosts], so all nodes are on 127.0.0.1"]
     return Export(files, steps, warnings)
+
+
+def _environment(name: str, python: str) -> bytes:
+    """Where a node differs from the unit's own `Environment`."""
+    role = "ROLE=controller\n" if name == CONTROLLER else ""
+    return (role + ("" if python == _HERE.python else f"PYTHON={shlex.quote(python)}\n")).encode()

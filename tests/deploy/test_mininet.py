@@ -6,6 +6,7 @@ import itertools
 import os
 import signal
 import statistics
+import subprocess
 import time
 from pathlib import Path
 
@@ -16,8 +17,10 @@ from mininet_support import command_of, descendants, needs_mininet  # noqa: F401
 
 from cachemesh import lab
 from cachemesh.deploy import RunError, make_plan
+from cachemesh.deploy.local import LocalNetwork
 from cachemesh.deploy.mininet import LOG, MininetNetwork, spaced
 from cachemesh.lab.measuring import measure
+from cachemesh.mininet_topos.sandbox import Sandbox
 from cachemesh.scenario import InputError
 from cachemesh.scenario.loading import from_document
 from cachemesh.scenario.settings import Limits
@@ -114,7 +117,23 @@ def test_a_lossy_link_makes_tcp_send_that_share_again(tmp_path):
     if "netem" not in (tmp_path / "out/none/logs" / LOG).read_text():  # which drops them uncounted
         carried = int(down["interface_bytes"]) - HEADERS * int(down["interface_packets"])
         assert 1.03 < carried / int(down["bytes"]) < 1.15
-        assert summary["counters"]["lost_frames"] > 0.03 * int(down["interface_packets"])
+        (sender,) = (row for row in read_csv(tmp_path / "out/none/nodes.csv") if row["node"] == "a")
+        assert int(sender["lost_frames"]) > 0.03 * int(down["interface_packets"])
+        frames = int(sender["lost_frames"]) + int(sender["held_frames"])
+        assert frames == pytest.approx(int(down["interface_packets"]), abs=20)
+
+
+async def test_the_kernel_of_a_host_adds_nothing_to_a_link_s_setting(tmp_path):
+    sandbox = Sandbox(tmp_path / LOG, lambda why: None)
+    try:
+        await sandbox.start(uncached(chain("a", "b", loss=1e-9), 1, 100).topology, 1)
+        with sandbox.on_host("a"):
+            said = subprocess.check_output("ip -d address; ip neighbour", shell=True, text=True)
+            restarts = Path("/proc/sys/net/ipv4/tcp_slow_start_after_idle").read_text()
+        assert restarts == "0\n" and "PERMANENT" in said
+        assert "gso_max_segs 1 " in said and "fe80:" not in said
+    finally:
+        await sandbox.stop()
 
 
 async def test_a_link_that_misses_its_setting_is_warned_of(tmp_path):
@@ -189,7 +208,8 @@ def test_a_link_that_loses_everything_is_refused(tmp_path):
 
 
 def serving(folder, **tables):
-    return scenario_of(folder, chain("a", "b", delay="1ms"), [(0, "b", "x")], "lce", **tables)
+    slices = {"kind": "slices", "api": "127.0.0.1:0"}
+    return scenario_of(folder, chain("a", "b", delay="1ms"), [(0, "b", "x")], slices, **tables)
 
 
 async def test_services_reach_the_machine_and_are_reached_from_it(tmp_path):
@@ -220,6 +240,9 @@ async def test_services_reach_the_machine_and_are_reached_from_it(tmp_path):
                 assert await response.text() == "from outside"
             async with session.get(places["metrics"]) as response:
                 assert "cachemesh_" in await response.text()
+            api = (await network.clients["@controller"].inspect())["services"]["api"]
+            async with session.get(f"{api}/v1/slices") as response:
+                assert response.status == 401
             await until(lambda: greetings)
             assert b"MQTT" in greetings[0]
 
@@ -246,3 +269,10 @@ def test_only_large_networks_with_no_setting_of_their_own_space_their_keepalives
     usual, chosen = Limits(), Limits(silence=3.0)
     assert spaced(usual, 87) == usual and spaced(chosen, 500) == chosen
     assert (spaced(usual, 500).keepalive, spaced(usual, 500).silence) == pytest.approx((2, 8))
+
+
+async def test_the_daemons_of_a_large_network_are_told_to_space_them(tmp_path, monkeypatch):
+    network = network_of(uncached(chain(*map(str, range(176))), 1, 100), tmp_path)
+    monkeypatch.setattr(LocalNetwork, "addressed", lambda self, config, dialed: config)
+    network._hosted, network.addresses = network.plan.configs, {"0": "127.0.0.1:1"}
+    assert network.addressed(network.plan.configs["0"], {}).limits.keepalive == pytest.approx(0.7)

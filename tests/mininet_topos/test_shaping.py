@@ -1,6 +1,7 @@
 """The relay on its own, and how a shape is shared between it and the kernel."""
 
 import contextlib
+import os
 import socket
 import subprocess
 import time
@@ -9,7 +10,7 @@ import pytest
 
 from cachemesh.mininet_topos import kernel
 from cachemesh.mininet_topos.kernel import Shape, divide, tc_commands
-from cachemesh.mininet_topos.relay import Relay
+from cachemesh.mininet_topos.relay import Relay, _Direction
 from cachemesh.mininet_topos.sandbox import lacks
 from support import missing, wait_for
 
@@ -62,6 +63,17 @@ def test_a_slow_link_s_queue_has_a_bound():
         wait_for(lambda: counted("overflowed_frames") == 99)
 
 
+def test_a_direction_counts_late_frames_and_has_room_again_for_those_delivered():
+    frame = bytes(60_000)
+    with open(os.devnull, "wb") as sink:
+        direction = _Direction(sink.fileno(), "near", Shape(delay=1.0), 1)
+        for lateness in [0.0009, 0.0011] * 1000:  # more bytes than may be in flight at once
+            assert direction.admit(len(frame), 5.0) == 6.0
+            direction.deliver(frame, lateness)
+    counted = {"held_frames": 2000, "late_frames": 1000, "lateness_s": 2.0}
+    assert direction.counters == pytest.approx(counted)
+
+
 @pytest.mark.parametrize(
     ("qdiscs", "by_kernel", "by_relay"),
     [
@@ -82,6 +94,7 @@ def test_tc_understands_the_commands_for_netem():
         missing("; ".join(problems))
     command, lines = ["unshare", "--net", "tc", "-batch", "-"], tc_commands("lo", WHOLE)
     assert "parent 1:1 netem" in lines[-1] and "delay 7500us loss 1.000000%" in lines[-1]
+    assert "limit 100000" in lines[-1]  # with its default of 1,000, a long link would drop some
     done = subprocess.run(command, input="\n".join(lines), capture_output=True, text=True)
     refused = ["Error: Specified qdisc kind is unknown.", "Command failed -:3"]
     assert done.stderr.splitlines() == ([] if kernel.has_qdisc("netem") else refused)

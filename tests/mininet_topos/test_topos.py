@@ -64,6 +64,12 @@ def test_link_settings_and_the_seed_are_arguments():
     assert topo("en-route,seed=2").links() != topo("en-route").links()
 
 
+def test_each_direction_of_each_link_draws_its_own_losses_from_the_seed():
+    loaded = topo("lte,1,1,1"), topo("lte,1,1,1,seed=2")
+    seeds = {s for one in loaded for *_, info in one.links(withInfo=True) for s in info["seeds"]}
+    assert len(seeds) == 2 * 4 * 2
+
+
 def test_the_lte_hierarchy_starts_and_routes_with_its_delays():
     delays = [info["shape"].delay for *_, info in topo("lte,1,1,1").links(withInfo=True)]
     found = started("lte,1,1,1", "ue0", "origin")

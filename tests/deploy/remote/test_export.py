@@ -75,6 +75,7 @@ def stand_in_for(service, podman):
 def test_kubernetes(podman, scenario, check_plug_ins):
     folder, said = exported(podman, scenario, "kubernetes")
     manifests = list(yaml.safe_load_all((folder / "kubernetes.yaml").read_text()))
+    assert "kubectl apply --server-side" in said  # or a ConfigMap could hold only 256 KiB
     (build,) = re.findall("podman build .*", said)
     play = "cat secret/key.yaml kubernetes.yaml | podman kube play --network pods -"
     try:
@@ -107,24 +108,27 @@ def test_kubernetes(podman, scenario, check_plug_ins):
 
 
 def test_nodes_on_two_machines_as_the_unit_starts_them(lab, scenario):
-    hosts = 'hosts.machines=["lab@10.77.0.1", { ssh = "two", address = "10.77.0.2" }]'
+    two = '{ ssh = "two", address = "10.77.0.2", python = "python3 -X two" }'
+    hosts = f'hosts.machines=["lab@10.77.0.1", {two}]'
     folder, said = exported(lab, scenario, "nodes", "--only", "occ", "--set", hosts)
     unit = (folder / "cachemesh@.service").read_text()
     unit = unit.replace("/opt/cachemesh", f"{folder}/daemon").replace("/etc/cachemesh", str(folder))
     keys = dict(re.findall(r"^(\w+)=-?(.*)", unit, re.MULTILINE))
     script = ""
-    for machine, line in enumerate(said.splitlines()[1:], start=1):
+    for machine, line in enumerate(said.splitlines()[2:], start=1):
         for name in re.findall(r"cachemesh@(\S+)", line):
             own = keys["EnvironmentFile"].replace("%i", name)
             start = keys["ExecStart"].replace("%i", name)
             script += (
-                f"(export PATH=/usr/bin:/bin {keys['Environment']}; [ ! -e {own} ] || . {own}; "
+                f"(export PATH=/run/python/bin:/usr/bin:/bin {keys['Environment']}; "
+                f"[ ! -e {own} ] || . {own}; "
                 f"exec ip netns exec m{machine} {start}) >/dev/null & echo $!\n"
             )
     started = lab.shell(f"exec 2>/dev/null\n{script}").split()
     try:
         assert len(started) == 4
         summary = attached(lab, scenario, folder).summaries["occ"]
+        assert 0 < sum("python3 -X two" in line for line in lab.processes().values()) < 4
     finally:
         lab.run("bash", "-c", f"kill {shlex.join(started)}")
     assert summary["failed"] == 0 and summary["control"]["messages"] > 0

@@ -1,0 +1,88 @@
+"""Whether Podman or Docker can run a network for this user, and if not, what to do about it."""
+
+import json
+import os
+import shutil
+import subprocess
+from typing import Any
+
+COMPOSE = {"podman": ["podman-compose"], "docker": ["docker", "compose"]}
+
+_IMAGE_USER = 65532  # as in the Containerfile
+_TUN = "/dev/net/tun"
+_PATIENCE = 60.0
+
+
+class _Refused(Exception):
+    pass
+
+
+def chosen(named: str | None) -> str:
+    return named or ("docker" if lack("podman") else "podman")
+
+
+def lack(engine: str | None) -> str:
+    """What it needs, or nothing. With no engine named, either will do."""
+    if engine is None:
+        podman = lack("podman")
+        docker = podman and lack("docker")
+        return docker and f"{podman}; or else {docker}"
+    return _podman_lack() if engine == "podman" else _docker_lack()
+
+
+def _podman_lack() -> str:
+    if absent := [name for name in ("podman", "podman-compose") if not shutil.which(name)]:
+        return f"{' and '.join(absent)} (apt install {' '.join(absent)})"
+    if os.geteuid() == 0:
+        return ""
+    try:
+        info = json.loads(_ask("podman", "info", "--format", "json"))
+    except (_Refused, ValueError) as refusal:
+        return f"a Podman that works without root ({refusal})"
+    needs = _rootless_needs(info)
+    return f"root, or for Podman without it {' and '.join(needs)}" if needs else ""
+
+
+def _rootless_needs(info: dict[str, Any]) -> list[str]:
+    host, needs = info["host"], []
+    if host.get("serviceIsRemote") or not host["security"]["rootless"]:
+        return []  # the containers run on another machine, or as root
+    for kind in ("uid", "gid"):
+        spans = host["idMappings"][f"{kind}map"] or []
+        if not any(0 <= _IMAGE_USER - span["container_id"] < span["size"] for span in spans):
+            needs.append(f"65,536 ids for you in /etc/sub{kind}")
+    if needs:
+        needs[-1] += " (then `podman system migrate`)"
+    usual = "pasta" if int(info["version"]["Version"].partition(".")[0]) >= 5 else "slirp4netns"
+    router = host.get("rootlessNetworkCmd") or usual
+    if not host.get(router, {}).get("executable"):
+        needs.append(f"{router} (apt install {'passt' if router == 'pasta' else router})")
+    if not os.access(_TUN, os.R_OK | os.W_OK):
+        needs.append(f"access to {_TUN}")
+    return needs
+
+
+def _docker_lack() -> str:
+    if not shutil.which("docker"):
+        return "Docker with its Compose plug-in"
+    try:
+        _ask("docker", "compose", "version")
+    except _Refused:
+        return "Docker's Compose plug-in"
+    try:
+        _ask("docker", "version")  # which asks the engine for its own
+    except _Refused as refusal:
+        return f"a Docker engine that is running, and root or the group docker ({refusal})"
+    return ""
+
+
+def _ask(*command: str) -> str:
+    try:
+        done = subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=_PATIENCE
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise _Refused(error) from None
+    if done.returncode:
+        raise _Refused(done.stderr.strip().rpartition("\n")[2][:300])
+    return done.stdout
