@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from typing import Any
 
-from ..deploy.directory import for_watching
+from ..deploy.directory import about
 from ..deploy.network import Outcome
 from ..deploy.sockets import SocketNetwork
 from ..scenario.workload import DEFAULT_RATE
@@ -33,7 +33,7 @@ async def stand(
             network.key,
             nodes=network.addresses,
             warnings=network.warnings,
-            **for_watching(scenario),
+            **about(scenario),
         )
         ready(statuses)
         work = [asyncio.ensure_future(network.prompt() if prompt else asyncio.Event().wait())]

@@ -40,6 +40,17 @@ async def serve(daemon: Daemon) -> AsyncIterator[str]:
         yield f"{url}/metrics"
 
 
+def _own_counters(counters: dict[str, float]) -> Iterator[Metric]:
+    """Keys such as `a-b` and `a_b` get one name, and a scrape that has it twice is refused."""
+    families: dict[str, Metric] = {}
+    for key, value in sorted(counters.items()):
+        word = re.sub(r"\W", "_", key, flags=re.ASCII)
+        name = f"cachemesh_node_{re.sub('_s$', '_seconds', word)}"
+        family = families.setdefault(name, CounterMetricFamily(name, f"The counter {word}."))
+        family.add_sample(f"{family.name}_total", {} if word == key else {"key": key}, value)
+    yield from families.values()
+
+
 class _Collector(Collector):
     def __init__(self, node: Node) -> None:
         self._node = node
@@ -58,9 +69,7 @@ class _Collector(Collector):
             ("reachable_nodes", "Nodes with a route, and this one.", len(node.routes)),
         ):
             yield GaugeMetricFamily(f"cachemesh_{name}", text, value)
-        for key, value in sorted(counters["node"].items()):
-            name = re.sub(r"_s$", "_seconds", re.sub(r"\W", "_", key, flags=re.ASCII))
-            yield CounterMetricFamily(f"cachemesh_node_{name}", f"The counter {key}.", value)
+        yield from _own_counters(counters["node"])
         yield from self._access()
         yield from self._links(counters["links"])
 

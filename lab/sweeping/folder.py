@@ -18,6 +18,7 @@ from .. import results
 MANIFEST = "sweep.json"
 RUNS = "runs.csv"
 MEANS = "summary.csv"
+PLOTS = "plots"
 
 
 def point_name(values: dict[str, Any]) -> str:
@@ -47,7 +48,7 @@ def claim(folder: Path, backend: str, points: list[tuple[dict[str, Any], Scenari
     earlier: dict[str, Any] = {"backend": backend, "points": {}}
     if (folder / MANIFEST).exists():
         earlier = results.read_json(folder / MANIFEST)
-    elif taken := [n for n in ("runs", "plots", RUNS, MEANS, results.RUN) if (folder / n).exists()]:
+    elif taken := [n for n in ("runs", PLOTS, RUNS, MEANS, results.RUN) if (folder / n).exists()]:
         raise InputError(f"{taken[0]} is there, but no sweep wrote it; name another", file=folder)
     known = earlier.get("points", {})
     if earlier.get("backend") != backend or any(known.get(n, p) != p for n, p in prints.items()):

@@ -16,7 +16,7 @@ from .. import results
 from ..optimum.ratios import ratios
 from ..running import Progress, plans_for
 from . import plots
-from .folder import MEANS, RUNS, alone_in, claim, point_name
+from .folder import MEANS, PLOTS, RUNS, alone_in, claim, point_name
 from .jobs import Job, do_all
 from .statistics import Estimate, estimate, metrics
 
@@ -115,7 +115,10 @@ def sweep(
         _read(run, errors)
     done = Sweep(folder, keys, runs, on, backend.simulated)
     _write_tables(done)
-    for metric in plot:
+    # A plot from before the sweep was resumed would show other runs than the tables do.
+    drawn = {path.stem for path in folder.glob(f"{PLOTS}/*")}
+    again = sorted({name for run in runs for name in run.metrics if plots.file_stem(name) in drawn})
+    for metric in dict.fromkeys((*plot, *again)):
         _plot(done, metric, progress)
     return done
 
@@ -209,5 +212,5 @@ def _plot(done: Sweep, metric: str, progress: Progress) -> None:
         for label in done.labels
         for fixed in _points(others)
     }
-    stem, title = done.folder / "plots" / plots.file_stem(metric), plots.TITLES.get(metric, metric)
+    stem, title = done.folder / PLOTS / plots.file_stem(metric), plots.TITLES.get(metric, metric)
     plots.plot(stem, series, done.vary.get(key, [""]), key, title, done.simulated)

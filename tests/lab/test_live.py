@@ -27,6 +27,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from cachemesh import lab
 from cachemesh.lab.live.view import View
 from cachemesh.node.access import Access
+from cachemesh.node.metrics import _own_counters
 from cachemesh.node.report import LinkReport, Report
 from support import children, wait_for
 
@@ -129,6 +130,14 @@ def test_without_a_broker_the_page_and_the_metrics_agree_with_a_run(tmp_path):
     at_the_client = sum(float(row["latency_ms"]) for row in rows) / 1000
     assert 0.010 * statuses["miss"] <= value["cachemesh_request_seconds_sum",] <= at_the_client
     assert health == {"name": "edge", "links": 1, "up": 1}
+
+
+def test_counters_whose_names_would_collide_stay_apart():
+    (family,) = _own_counters({"a-b": 1, "a_b": 2})
+    assert [(s.name, s.labels, s.value) for s in family.samples] == [
+        ("cachemesh_node_a_b_total", {"key": "a-b"}, 1),
+        ("cachemesh_node_a_b_total", {}, 2),
+    ]
 
 
 def report(name, uptime, hits=0, misses=0, sent=0, boot=1):

@@ -221,6 +221,20 @@ def test_a_sweep_does_not_resume_over_an_edited_trace(tmp_path):
         sweep("y")
 
 
+def test_a_resumed_sweep_draws_its_earlier_plots_again(path, tmp_path, monkeypatch):
+    drawn = []
+
+    def plot(stem, series, *rest):
+        stem.parent.mkdir(exist_ok=True)
+        stem.with_suffix(".png").touch()
+        drawn.append((stem.name, series["lce"][0].n))
+
+    monkeypatch.setattr(plots, "plot", plot)
+    lab.sweep(path, seeds=1, on="sim", out=tmp_path / "o", workers=1, plot=["cost.fill"])
+    lab.sweep(path, seeds=2, on="sim", out=tmp_path / "o", workers=1, plot=())
+    assert drawn == [("cost-fill", 1), ("cost-fill", 2)]
+
+
 def test_a_sweep_runs_on_sockets_with_the_optimum(path, tmp_path):
     overrides = {"optimum": True, "defaults.price": 2, "workload.pace": "sequential"}
     done = lab.sweep(path, seeds=1, overrides=overrides, out=tmp_path / "out", plot=())
