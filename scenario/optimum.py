@@ -7,4 +7,3 @@ from .units import Share, Span
 class OptimumTable(Table, frozen=True, kw_only=True):
     time_limit: Span = 60.0  # for each of the optima
     demand_error: Share | None = None  # also plan from counts that are off by up to this share
-    rank_error: Share | None = None  # goes once examples/optimum.toml no longer has it
