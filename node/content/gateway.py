@@ -22,7 +22,7 @@ from ..daemon import Daemon
 from ..listening import BACKLOG, address_of, listen
 from .connection import Connection, Server
 from .headers import failure_status, reply_headers, stored_headers
-from .heads import Heads
+from .hit_heads import Heads
 from .selection import HEAD, WHOLE, Selection, Span, covers, likely_span, parse_range, select
 
 log = logging.getLogger(__name__)
