@@ -12,7 +12,7 @@ from msgspec.structs import asdict, astuple, replace
 
 from ..node.config import CONTROLLER
 from ..node.daemon import Daemon
-from ..node.strategies._facility import PATIENCE
+from ..node.strategies import PATIENCE
 from ..node.strategies.slices.messages import Reading, SliceOrder, SliceReply, Usage
 from ..node.strategies.slices.options import SLICES_A_TENANT, SliceTable, Tenant
 from .strategies.slices import SlicesController

@@ -8,8 +8,7 @@ from typing import Any
 from ...node.config import CONTROLLER
 from ...node.core import Node
 from ...node.distances import distance_table
-from ...node.strategies import Strategy
-from ...node.strategies._facility import PATIENCE
+from ...node.strategies import PATIENCE, Strategy
 from ...node.strategies._planned import (
     LEARNED,
     Findings,

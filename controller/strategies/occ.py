@@ -10,8 +10,8 @@ from ...node.core import Node
 from ...node.distances import distance_table
 from ...node.paths import GRAIN, grains
 from ...node.status import LISTED
-from ...node.strategies import occ
-from ...node.strategies._facility import PATIENCE, Facility, Order
+from ...node.strategies import PATIENCE, occ
+from ...node.strategies._facility import Facility, Order
 from ...node.timers import Timer
 from ...protocol.messages import Routed
 from ...scenario.prices import Prices, price_at

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from ..store import Copy
     from ..transfer import Transfer
 
+# Timers only cover faults, so this is far longer than any search or query should take.
+PATIENCE = 4.0
+
 
 class StrategyOptions(Table, frozen=True, kw_only=True):
     """The keys of a `[strategies.LABEL]` table. Subclass it to add some."""

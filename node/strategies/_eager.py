@@ -25,7 +25,7 @@ from ..face import Face
 from ..reader import Reader
 from ..timers import Timer
 from ..transfer import Transfer
-from ._facility import PATIENCE
+from . import PATIENCE
 from ._ring import Key
 
 _FIRST_ID = 2**31  # far above the ids that the neighbour gives its own interests

@@ -11,8 +11,6 @@ from ..core import Node
 from ..reader import Reader
 from . import Strategy, StrategyOptions
 
-# Timers only cover faults, so this is far longer than any search or query should take.
-PATIENCE = 4.0
 RANK_SHIFT = 24  # a cause is a rank, and then this many bits that tell orders apart
 
 

@@ -16,9 +16,8 @@ from ..reader import Reader
 from ..store import Copy
 from ..timers import Timer
 from ..transfer import Transfer
-from . import Strategy, StrategyOptions
+from . import PATIENCE, Strategy, StrategyOptions
 from ._demand import given_rates
-from ._facility import PATIENCE
 from ._filling import Filling
 
 if TYPE_CHECKING:

@@ -28,7 +28,8 @@ from ..distances import distance_table
 from ..face import Face
 from ..reader import Reader
 from ..timers import Timer
-from ._facility import PATIENCE, RANK_SHIFT
+from . import PATIENCE
+from ._facility import RANK_SHIFT
 from ._frontier import next_hops
 
 Key = tuple[str, int]  # the searcher, and its number for the search

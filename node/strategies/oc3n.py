@@ -18,8 +18,9 @@ from ..face import Face
 from ..reader import Reader
 from ..status import LISTED
 from ..timers import Timer
+from . import PATIENCE
 from ._eager import Eager, Push
-from ._facility import PATIENCE, Facility, FacilityOptions, Order
+from ._facility import Facility, FacilityOptions, Order
 from ._ring import Bid, Feedback, Holder, Key, Ring, Search
 
 

@@ -12,7 +12,8 @@ from ..pricing import wire_prices
 from ..reader import Reader
 from ..store import Copy
 from ..timers import Timer
-from ._facility import PATIENCE, Facility, FacilityOptions, Order
+from . import PATIENCE
+from ._facility import Facility, FacilityOptions, Order
 
 if TYPE_CHECKING:
     from ...scenario.loading import Scenario

@@ -1,7 +1,7 @@
 """What each release read, wrote and sent still works. Mend the code, never these files.
 
 A `.wire` file has a line for each frame: its sender, its type, and its bytes in hex. The listener
-was the node of `node.toml`.
+was the node of `node.toml`. In `strategies.wire` the sender is a kind, and a note has its own line.
 """
 
 import asyncio
@@ -17,11 +17,12 @@ from cachemesh import lab
 from cachemesh.deploy.directory import Directory
 from cachemesh.node.config import load_config
 from cachemesh.node.daemon import Daemon
-from cachemesh.protocol import Client, FetchError, handshake
+from cachemesh.node.strategies import STRATEGIES
+from cachemesh.protocol import Client, FetchError, ProtocolError, handshake
 from cachemesh.protocol.addresses import split_address
 from cachemesh.protocol.commands import COMMANDS, Answer
-from cachemesh.protocol.framing import FrameReader, frame
-from cachemesh.protocol.messages import LINK_MESSAGES, Hello, Proof
+from cachemesh.protocol.framing import FrameReader, decode_note, frame
+from cachemesh.protocol.messages import LINK_MESSAGES, Hello, Proof, Record
 from support import PATIENCE, cachemesh
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/scenario.toml"))
@@ -115,6 +116,24 @@ def test_its_frames_keep_their_fields(release, name):
     for _, _, data in recording(release, name):
         (message,) = reader.feed(data)
         assert trimmed(fields(frame(message)), fields(data)) == fields(data)
+
+
+def readings(kind, name, data):
+    """A note has no type on the wire, so any record of its name may be the one that reads it."""
+    messages = STRATEGIES.find(kind).messages
+    if not name.startswith("note:"):
+        yield from FrameReader(messages).feed(data)
+    for record in Record.__subclasses__():
+        if name == f"note:{record.__name__}":
+            with contextlib.suppress(ProtocolError):
+                yield decode_note(data[4:], record)
+
+
+def test_its_strategies_messages_and_notes_keep_their_fields(release):
+    for kind, name, data in recording(release, "strategies"):
+        sent = fields(data)
+        read = [trimmed(fields(frame(each)), sent) for each in readings(kind, name, data)]
+        assert sent in read, (kind, name)
 
 
 @pytest.mark.parametrize("name", ["client", "link"])

@@ -8,7 +8,7 @@ from ...core import Node
 from ...face import Face
 from ...reader import Reader
 from ...timers import Timer
-from .._facility import PATIENCE
+from .. import PATIENCE
 from .._windows import Windows
 from .messages import Offer, Probe, ProbeReply
 
