@@ -127,16 +127,18 @@ class ContainerNetwork(SocketNetwork):
         await self._make("start the containers", *command)
 
     async def _make(self, what: str, *command: str) -> None:
-        """It holds the sweeper's pipe too, so that nothing is made after the sweep."""
+        """A shell holds the sweeper's pipe meanwhile, so that nothing is made after the sweep.
+
+        The command must not: Compose may hand it on to what lasts as long as a container.
+        """
         async with self._turn:
             with self._log.open("ab") as log:
                 process = await asyncio.create_subprocess_exec(
-                    *command,
+                    *("/bin/sh", "-c", '"$@" </dev/null; exit', "sh", *command),
                     cwd=self._folder,
-                    stdin=subprocess.DEVNULL,
+                    stdin=self._tie,
                     stdout=log,
                     stderr=log,
-                    pass_fds=[self._tie],
                     start_new_session=True,
                 )
             if await process.wait():

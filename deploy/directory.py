@@ -120,9 +120,6 @@ def about(scenario: "Scenario") -> dict[str, Any]:
     }
 
 
-for_watching = about
-
-
 def is_address(text: str) -> bool:
     with contextlib.suppress(ValueError):
         return text.startswith("unix:") or bool(split_address(text))

@@ -40,19 +40,16 @@ def _podman_lack() -> str:
     except (_Refused, ValueError) as refusal:
         return f"a Podman that works without root ({refusal})"
     needs = _rootless_needs(info)
-    return f"root, or for Podman without it {' and '.join(needs)}" if needs else ""
+    return f"root, or what Podman needs without it: {', '.join(needs)}" if needs else ""
 
 
 def _rootless_needs(info: dict[str, Any]) -> list[str]:
     host, needs = info["host"], []
     if host.get("serviceIsRemote") or not host["security"]["rootless"]:
         return []  # the containers run on another machine, or as root
-    for kind in ("uid", "gid"):
-        spans = host["idMappings"][f"{kind}map"] or []
-        if not any(0 <= _IMAGE_USER - span["container_id"] < span["size"] for span in spans):
-            needs.append(f"65,536 ids for you in /etc/sub{kind}")
-    if needs:
-        needs[-1] += " (then `podman system migrate`)"
+    maps = [host["idMappings"][kind] or [] for kind in ("uidmap", "gidmap")]
+    if not all(any(0 <= _IMAGE_USER - s["container_id"] < s["size"] for s in m) for m in maps):
+        needs.append("65,536 ids in /etc/subuid and /etc/subgid (then `podman system migrate`)")
     usual = "pasta" if int(info["version"]["Version"].partition(".")[0]) >= 5 else "slirp4netns"
     router = host.get("rootlessNetworkCmd") or usual
     if not host.get(router, {}).get("executable"):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 
 import pytest
 import yaml
@@ -13,7 +14,7 @@ from cachemesh.deploy.export.compose import FILE, project
 from cachemesh.deploy.export.contained import cut_off
 from cachemesh.deploy.sweeper import sweep
 from cachemesh.scenario import InputError
-from support import chain, run, scenario_of
+from support import alive, chain, run, scenario_of
 
 
 def serving(folder, **tables):
@@ -87,6 +88,18 @@ def test_after_a_failed_start_no_container_is_started_behind_the_sweep(
         run(scenario, tmp_path, "containers")
     # The next in line may have had its turn before the failure was known.
     assert len((tmp_path / "podman-compose.started").read_text().split()) <= 3
+
+
+def test_what_compose_leaves_running_does_not_hold_up_the_sweep(programs, tmp_path, monkeypatch):
+    """podman-compose 1.6 hands its descriptors on to the monitor of each container."""
+    programs(podman="", podman_compose="sleep 30 & echo $! >$0.monitor; exit 1")
+    monkeypatch.setattr(os, "geteuid", lambda: 0)
+    monkeypatch.setattr(containers, "daemon", lambda plan: {})
+    with pytest.raises(RunError, match="could not start the containers"):
+        run(serving(tmp_path), tmp_path, "containers")
+    monitor = int((tmp_path / "podman-compose.monitor").read_text())
+    assert alive(monitor)
+    os.kill(monitor, signal.SIGKILL)
 
 
 @pytest.mark.parametrize(("name", "words"), [("absent", "not a folder"), ("a:b", "has a colon")])

@@ -113,7 +113,7 @@ def test_a_killed_driver_leaves_nothing_and_the_key_was_on_no_command_line(site,
 
 
 def composing(site):
-    return sum("podman-compose" in line for line in site.processes().values())
+    return sum("/podman-compose" in line for line in site.processes().values())
 
 
 def test_a_driver_killed_while_it_starts_containers_leaves_nothing(podman, tmp_path):
