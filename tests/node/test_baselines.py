@@ -30,10 +30,15 @@ def once_each(count, node="a"):
     return [(0, node, f"x{i}", 1) for i in range(count)]
 
 
-@pytest.mark.parametrize("kind", ["lce", "lcd", "edge", "cl4m", "ccn"])
+@pytest.mark.parametrize(
+    "kind", ["lce", "lcd", "edge", "cl4m", "ccn", "hash", "bernoulli", "probcache"]
+)
 def test_a_copy_expires_its_hold_after_it_was_made(kind, tmp_path):
     requests = [(time, "a", "x") for time in (1, 5.9, 6, 10.9, 11)]
-    assert servers(tmp_path, chain("o", "a"), requests, {"kind": kind, "hold": 5}) == "oaoao"
+    strategy = {"kind": kind, "hold": 5} | ({"p": 1} if kind == "bernoulli" else {})
+    # ProbCache is sure to store it below so large a cache, and `hash` needs a single home.
+    nodes = {"o": {"capacity": "1GB" if kind == "probcache" else 0}}
+    assert servers(tmp_path, chain("o", "a"), requests, strategy, nodes=nodes) == "oaoao"
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -127,6 +132,13 @@ async def test_hash_gives_each_name_one_home_and_goes_through_it(tmp_path):
         assert (first.served_by, first.hops) == ("o", at + abs(at - 2))
         assert (second.served_by, second.hops) == (home, 4 - at)
     assert [len(copies[k]) for k in "pqs"] == [about(150, 1 / 3)] * 3
+
+
+def test_hash_searches_only_the_home(tmp_path):
+    scenario = scenario_of(
+        tmp_path, chain(*"opqa"), once_each(30), "hash", nodes={"o": {"capacity": 0}}
+    )
+    assert run(scenario, tmp_path)[0]["counters"]["searches"] == 30
 
 
 def test_hash_moves_only_the_names_of_a_cache_that_goes(tmp_path):

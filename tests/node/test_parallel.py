@@ -170,3 +170,13 @@ def test_delays_on_the_four_layer_hierarchy_follow_the_equations():
     for measured, equations in delays:
         assert measured == pytest.approx(equations, rel=0.01)
     assert delays[1][0] < delays[0][0] - 5
+
+
+def test_the_negative_request_leaves_at_the_hit_and_not_after_the_last_segment(tmp_path):
+    links = chain("o", "m", "a", delay="20ms", bandwidth="8Mbit")
+    nodes = {"m": {"lookup": "2ms"}, "a": {"capacity": 0}}
+    strategy = {"kind": "lce", "parallel": True}
+    scenario = scenario_of(tmp_path, links, [(0, "a", "x")] * 2, strategy, nodes=nodes)
+    summary, rows = run(scenario, tmp_path)
+    assert [row["served_by"] for row in rows] == ["o", "m"]
+    assert summary["negative"]["bytes_in_vain"] == 65536  # the one that was already on the link
