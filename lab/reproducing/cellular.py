@@ -19,6 +19,11 @@ OCR = Experiment(
         Claim("Eviction cost, % under LRU's", "25", cut("eviction.cost", "ocr", "lru"), (25, 25)),
         Claim("Eviction cost, % under FIFO's", "25", cut("eviction.cost", "ocr", "fifo"), (25, 25)),
         Claim(
+            "Eviction cost, % under FHPF's",
+            "at least 10 at 800",
+            cut("eviction.cost", "ocr", "fhpf"),
+        ),
+        Claim(
             "Hit ratio, points over LRU's",
             "alike",
             combined(
@@ -27,8 +32,7 @@ OCR = Experiment(
         ),
     ],
     plotted="Eviction cost",
-    curves={label: metric(label, "eviction.cost") for label in ("ocr", "lru", "fifo")},
-    seeds=5,
+    curves={label: metric(label, "eviction.cost") for label in ("ocr", "lru", "fifo", "fhpf")},
 )
 
 
@@ -46,14 +50,15 @@ def rounds(label: str) -> Figure:
             own = rows[number * epoch : (number + 1) * epoch]
             asked = Counter(int(row["class"]) for row in own)
             hits = Counter(int(row["class"]) for row in own if row["status"] == "hit")
-            if all(hits[c] >= g * asked[c] for c, g in enumerate(rule["guarantees"], 1)):
+            if all(hits[c] / asked[c] >= g for c, g in enumerate(rule["guarantees"], 1)):
                 return number
         return None
 
     return figure
 
 
-_RULES = {"ggdh": (2, 2), "idh": (3, 7), "dh": (4, 9)}
+# Table 5's iterations. It does not say whether they count the first run, so they are not judged.
+_RULES = {"ggdh": "2, 2, 2 and 2", "idh": "6, 4, 4 and 3", "dh": "8, 5, 4 and 4"}
 _GUARANTEES = (95, 50, 20, 10), (80, 45, 35, 15), (70, 40, 30, 20), (60, 50, 35, 30)
 SERVICE_CLASSES = Experiment(
     "service-classes",
@@ -72,12 +77,10 @@ SERVICE_CLASSES = Experiment(
         "workload.rate": 800,
     }
     | {f"strategies.{rule}.eviction.rebalance.epoch": 400 for rule in _RULES},
-    claims=[
-        Claim(f"Rounds of {rule.upper()}", f"{a} to {b}" if a < b else f"{a}", rounds(rule), (a, b))
-        for rule, (a, b) in _RULES.items()
-    ],
+    claims=[Claim(f"Rounds of {r.upper()}", paper, rounds(r)) for r, paper in _RULES.items()],
     plotted="Rounds",
     curves={rule: rounds(rule) for rule in _RULES},
+    seeds=3,
 )
 
 _LOOKUP_MS = 3.5  # as in the scenario
@@ -126,7 +129,6 @@ PARALLEL = Experiment(
     ],
     plotted="Mean delay (ms)",
     curves={"no caches": _UNCACHED, "serial": _SERIAL, "parallel": _PARALLEL},
-    seeds=5,
 )
 
 
@@ -170,4 +172,5 @@ PLANNED = Experiment(
     ],
     plotted="Bytes from outside (%)",
     curves={label: _outside(label) for label in _PLANNERS},
+    seeds=3,
 )

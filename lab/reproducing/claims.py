@@ -42,7 +42,7 @@ class Experiment:
     claims: Sequence[Claim]
     plotted: str  # the title of the curves' axis
     curves: Mapping[str, Figure]
-    seeds: int = 3
+    seeds: int = 5
 
     @property
     def scenario(self) -> Path:

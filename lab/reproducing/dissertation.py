@@ -23,11 +23,6 @@ _SMALL_BACKBONE = _SMALL_WORKLOAD | {
 }
 
 
-def _capacities(*gigabytes: float) -> dict[str, dict[str, int]]:
-    """In the paper's units, of which the scenarios have a 10,000th."""
-    return {f"{size:g} GB": {"defaults.capacity": round(size * 100_000)} for size in gigabytes}
-
-
 def _saved(label: str) -> Figure:
     return cut("mean_hops", label, "none")
 
@@ -36,7 +31,8 @@ _WINDOWED = {"cache-all": "Cache All", "random-1": "Random 1", "random-2": "Rand
 CRC = Experiment(
     "crc",
     axis="Capacity",
-    points=_capacities(0.875, 875),
+    # In the paper's units, of which the scenario has a 10,000th.
+    points={f"{gb} GB": {"defaults.capacity": round(gb * 100_000)} for gb in (0.875, 875)},
     small=_SMALL_BACKBONE
     | {"workload.lifetime": {"min": "20ms", "max": "1s", "step": "20ms"}}
     | {f"strategies.{label}.slot": "20ms" for label in ("crc", *_WINDOWED)},
@@ -55,10 +51,11 @@ CRC = Experiment(
 )
 
 _REPLACING = {"lru": "LRU", "random": "random", "ccn": "CCN"}
+_CATALOG_BYTES = 200 * 12_500  # as in the scenario, on average
 CRC_REPLACEMENT = Experiment(
     "crc-replacement",
-    axis="Capacity",
-    points=_capacities(5, 500),
+    axis="Capacity (% of the catalog)",
+    points={f"{share}": {"defaults.capacity": share * _CATALOG_BYTES // 100} for share in (5, 40)},
     small=_SMALL_BACKBONE
     | {"nodes": {name: {"green": (0, 0.00625, 0.015)[at % 3]} for at, name in enumerate(_FEW)}},
     claims=[
@@ -110,7 +107,7 @@ OCC = Experiment(
     ],
     plotted="Cost, times the optimum",
     curves={"occ": ratio(_PAID, _TOGETHER), "non-collaborative": ratio(_ALONE, _TOGETHER)},
-    seeds=10,
+    seeds=20,
 )
 
 OC3N = Experiment(
