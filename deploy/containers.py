@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import secrets
+import socket
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,7 @@ from . import engines
 from .export import compose
 from .export.contained import cut_off
 from .export.folder import KEY, PORT, Export, base_image, daemon, host_names, image_name
+from .local import allow_files
 from .network import RunError
 from .plan import Plan
 from .processes import ending, log_path
@@ -34,6 +36,7 @@ class ContainerNetwork(SocketNetwork):
         self.engine = engines.chosen(plan.scenario.table.containers.engine)
         self.project = f"cachemesh-{secrets.token_hex(4)}"
         self._services = host_names(plan)
+        self._reserved: dict[str, list[socket.socket]] = {}  # by service, until it starts
         self._containers = {name: f"{self.project}-{s}" for name, s in self._services.items()}
         self._running: set[str] = set()  # those that should be
         self._turn = asyncio.Semaphore(_AT_ONCE)
@@ -52,6 +55,7 @@ class ContainerNetwork(SocketNetwork):
             raise InputError(f"this needs {lack}", "--on containers")
 
     async def launch(self) -> None:
+        allow_files(256 + 5 * len(self.plan.configs))
         context = daemon(self.plan)
         image = image_name(self.plan, context)
         # First, so that an engine that cannot be reached says why, and there is nothing to sweep.
@@ -59,7 +63,9 @@ class ContainerNetwork(SocketNetwork):
         self._log.parent.mkdir(parents=True, exist_ok=True)
         self._folder = Path(tempfile.mkdtemp(prefix=f"{self.project}-"))
         await self._start_sweeper()
-        files = compose.project(self.plan, image, run=self.project) | {KEY: self.key.encode()}
+        free_port = self._reserve_port if self.engine == "podman" else None
+        files = compose.project(self.plan, image, run=self.project, free_port=free_port)
+        files[KEY] = self.key.encode()
         Export(files if built else files | context).write(self._folder)
         if not built:
             await self._make(
@@ -84,6 +90,7 @@ class ContainerNetwork(SocketNetwork):
         self._watcher = asyncio.create_task(self._watch())
 
     async def halt(self) -> None:
+        self._release_ports(list(self._reserved))
         if self._sweeper is None:
             return
         try:
@@ -121,17 +128,29 @@ class ContainerNetwork(SocketNetwork):
                 start_new_session=True,
             )
 
+    def _reserve_port(self, service: str) -> int:
+        """Podman holds no port that it has drawn, so containers that start together can clash."""
+        sock = socket.create_server(("127.0.0.1", 0))
+        self._reserved.setdefault(service, []).append(sock)
+        return sock.getsockname()[1]
+
+    def _release_ports(self, services: Iterable[str]) -> None:
+        for service in services:
+            for sock in self._reserved.pop(service, ()):
+                sock.close()
+
     async def _up(self, *services: str) -> None:
         project = "--project-name", self.project, "--file", compose.FILE
         command = *engines.COMPOSE[self.engine], *project, "up", "--detach", "--no-build", *services
-        await self._make("start the containers", *command)
+        await self._make("start the containers", *command, services=services)
 
-    async def _make(self, what: str, *command: str) -> None:
+    async def _make(self, what: str, *command: str, services: Iterable[str] = ()) -> None:
         """A shell holds the sweeper's pipe meanwhile, so that nothing is made after the sweep.
 
         The command must not: Compose may hand it on to what lasts as long as a container.
         """
         async with self._turn:
+            self._release_ports(services)
             with self._log.open("ab") as log:
                 process = await asyncio.create_subprocess_exec(
                     *("/bin/sh", "-c", '"$@" </dev/null; exit', "sh", *command),

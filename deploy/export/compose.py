@@ -1,6 +1,7 @@
 """A Compose project with a service for each node."""
 
 import os
+from collections.abc import Callable
 from typing import Any
 
 from ...node.config import NodeConfig
@@ -47,8 +48,17 @@ def check_folders(plan: Plan, here: bool) -> None:
                 raise InputError(f"{folder} is not a folder", key, plan.scenario.path)
 
 
-def project(plan: Plan, image: str, ports: dict[str, int] | None = None, run: str = "") -> Files:
-    """With `ports` its nodes stay up. With the name of a `run`, they wait for a driver."""
+def project(
+    plan: Plan,
+    image: str,
+    ports: dict[str, int] | None = None,
+    run: str = "",
+    free_port: Callable[[str], int] | None = None,
+) -> Files:
+    """With `ports` its nodes stay up. With the name of a `run`, they wait for a driver.
+
+    `free_port` gives one more port for a service. Without it, the engine picks them.
+    """
     hosts, (configs, plugins) = host_names(plan), contained(plan, driven=bool(run))
     files = {f"nodes/{name}": content for name, content in plugins.items()}
     services = {}
@@ -56,7 +66,12 @@ def project(plan: Plan, image: str, ports: dict[str, int] | None = None, run: st
         host = hosts[config.name]
         files[f"nodes/{host}.toml"] = config_file(config)
         service = services[host] = _service(config, host, image, list(plugins))
-        service["ports"].insert(0, f"127.0.0.1:{ports[config.name] if ports else ''}:{PORT}")
+        for index, inside in enumerate((PORT, *service_ports(config).values())):
+            if ports and not index:
+                outside = ports[config.name]
+            else:
+                outside = free_port(host) if free_port else ""
+            service["ports"].append(f"127.0.0.1:{outside}:{inside}")
         if run:
             service["container_name"] = f"{run}-{host}"
         else:
@@ -84,7 +99,7 @@ def _service(config: NodeConfig, host: str, image: str, plugins: list[str]) -> d
         "image": image,
         "pull_policy": "never",
         "command": [daemon_module(config.name), CONFIG],
-        "ports": [f"127.0.0.1::{port}" for port in service_ports(config).values()],
+        "ports": [],
         "volumes": volumes,
         "read_only": True,
         "cap_drop": ["ALL"],

@@ -32,6 +32,11 @@ topology = { source = "line:3", delay = "10ms" }
 workload = { zipf = { requests = 3000, contents = 1, size = 100 }, origins = ["n0"], rate = 20 }
 strategies = { none = {} }
 """
+# It draws the same port whenever it may choose, as the real one now and then does.
+UNLUCKY_PODMAN = """#!/bin/bash
+touch "$0.ran"
+exec {} "${{@/127.0.0.1::/127.0.0.1:7777:}}"
+"""
 
 
 @pytest.mark.parametrize(("name", "labels"), [("crc", "crc"), ("facility", "oc3n,occ")])
@@ -130,6 +135,16 @@ def test_a_daemon_that_dies_fails_the_run_and_is_named(site, on, tmp_path):
         errors = entered.communicate(timeout=60)[1]
     assert entered.returncode == 1 and "Traceback" not in errors
     assert "node 'n" in errors and ("signal 9" in errors or "status 137" in errors)
+
+
+def test_no_two_containers_get_the_same_port(podman, tmp_path):
+    (tmp_path / "s.toml").write_text(ENDLESS.replace("3000", "3"))
+    (tmp_path / "podman").write_text(UNLUCKY_PODMAN.format(shutil.which("podman")))
+    (tmp_path / "podman").chmod(0o755)
+    path = {"PATH": f"{tmp_path}:{podman.environment['PATH']}"}
+    results = podman.measure(tmp_path / "s.toml", tmp_path / "out", "--on", "containers", env=path)
+    assert results.summaries["none"]["failed"] == 0 and (tmp_path / "podman.ran").exists()
+    podman.assert_nothing_is_left()
 
 
 def test_a_base_image_without_python_is_named(podman, scenario, tmp_path):

@@ -49,7 +49,8 @@ def test_each_machine_times_its_requests_whatever_its_clock_says(lab, steady, tm
     assert placed["one"]["nodes"] == {"n2": "10.77.0.1:7500"}
     rows = results.rows("none", "requests.csv")
     for node in ("n0", "n2"):
-        latencies = [float(row["latency_ms"]) for row in rows if row["node"] == node]
+        misses = (row for row in rows if (row["node"], row["status"]) == (node, "miss"))
+        latencies = [float(row["latency_ms"]) for row in misses]  # one that joins may take no time
         # Handing a request over takes a lead of 100 ms, which must not be in its latency.
         assert 10 <= min(latencies) < 60 and statistics.median(latencies) < 1000
     assert [float(row["start_s"]) for row in rows] == pytest.approx([n / 100 for n in range(100)])
