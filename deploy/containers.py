@@ -63,8 +63,7 @@ class ContainerNetwork(SocketNetwork):
         self._log.parent.mkdir(parents=True, exist_ok=True)
         self._folder = Path(tempfile.mkdtemp(prefix=f"{self.project}-"))
         await self._start_sweeper()
-        free_port = self._reserve_port if self.engine == "podman" else None
-        files = compose.project(self.plan, image, run=self.project, free_port=free_port)
+        files = compose.project(self.plan, image, run=self.project, free_port=self._reserve_port)
         files[KEY] = self.key.encode()
         Export(files if built else files | context).write(self._folder)
         if not built:
@@ -128,8 +127,10 @@ class ContainerNetwork(SocketNetwork):
                 start_new_session=True,
             )
 
-    def _reserve_port(self, service: str) -> int:
+    def _reserve_port(self, service: str) -> int | str:
         """Podman holds no port that it has drawn, so containers that start together can clash."""
+        if self.engine != "podman":
+            return ""
         sock = socket.create_server(("127.0.0.1", 0))
         self._reserved.setdefault(service, []).append(sock)
         return sock.getsockname()[1]

@@ -29,7 +29,7 @@ class Stream(Download):
     def start(self) -> None:
         """Send the interest ahead of entering."""
         if len(self.name.encode()) > MAX_NAME:
-            raise FetchError(self.name[:40] + "…", "bad-name", f"longer than {MAX_NAME} bytes")
+            raise FetchError(self.name[:40] + "…", Reason.BAD_NAME, f"longer than {MAX_NAME} bytes")
         self._consumer.fetch(self, self.name, **self._fields)
 
     def cancel(self) -> None:

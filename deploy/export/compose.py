@@ -53,11 +53,11 @@ def project(
     image: str,
     ports: dict[str, int] | None = None,
     run: str = "",
-    free_port: Callable[[str], int] | None = None,
+    free_port: Callable[[str], int | str] = lambda service: "",
 ) -> Files:
     """With `ports` its nodes stay up. With the name of a `run`, they wait for a driver.
 
-    `free_port` gives one more port for a service. Without it, the engine picks them.
+    `free_port` gives one more port for a service. An empty one is left to the engine.
     """
     hosts, (configs, plugins) = host_names(plan), contained(plan, driven=bool(run))
     files = {f"nodes/{name}": content for name, content in plugins.items()}
@@ -66,12 +66,9 @@ def project(
         host = hosts[config.name]
         files[f"nodes/{host}.toml"] = config_file(config)
         service = services[host] = _service(config, host, image, list(plugins))
-        for index, inside in enumerate((PORT, *service_ports(config).values())):
-            if ports and not index:
-                outside = ports[config.name]
-            else:
-                outside = free_port(host) if free_port else ""
-            service["ports"].append(f"127.0.0.1:{outside}:{inside}")
+        own = ports[config.name] if ports else free_port(host)
+        others = [(free_port(host), inside) for inside in service_ports(config).values()]
+        service["ports"] += [f"127.0.0.1:{out}:{inside}" for out, inside in [(own, PORT), *others]]
         if run:
             service["container_name"] = f"{run}-{host}"
         else:
