@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..scenario.errors import unknown
-from ..scenario.overrides import parse_setting
+from ..scenario.errors import InputError, unknown
+from ..scenario.overrides import parse_setting, parse_value
+from ..scenario.units import MAX_DILATION
 
 if TYPE_CHECKING:
     from ..deploy import Plan
@@ -52,10 +53,25 @@ Settings = Annotated[
         help="Change a scenario key, as in defaults.capacity=2MB. May be repeated.",
     ),
 ]
+Dilate = Annotated[
+    str | None,
+    typer.Option(
+        metavar="N|auto",
+        help="Run the network N times slower, and report in the scenario's time. "
+        "auto chooses N for each strategy.",
+    ),
+]
 
 
-def overrides(settings: list[str] | None) -> dict[str, Any]:
-    return dict(map(parse_setting, settings or ()))
+def overrides(settings: list[str] | None, dilate: str | None = None) -> dict[str, Any]:
+    changed = dict(map(parse_setting, settings or ()))
+    if dilate is None:
+        return changed
+    factor = parse_value(dilate)
+    if factor != "auto" and not (type(factor) in (int, float) and 1 <= factor <= MAX_DILATION):
+        problem = f"expected auto or a number from 1 to {MAX_DILATION:,}, not {dilate!r}"
+        raise InputError(problem, "--dilate")
+    return changed | {"dilation": factor}
 
 
 def one_plan(scenario: Path, only: str | None, settings: list[str] | None) -> "Plan":
@@ -72,6 +88,8 @@ def one_plan(scenario: Path, only: str | None, settings: list[str] | None) -> "P
         complain(notice, "notice")
     if loaded.document.get("faults"):
         complain("only `run` plays a scenario's faults", "notice")
+    if loaded.table.dilation != 1:
+        complain("only `run` dilates time, so this network runs at full speed", "notice")
     return plan
 
 

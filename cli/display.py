@@ -86,8 +86,10 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: in
 
 def print_results(results: Results) -> None:
     summaries = results.summaries
-    print(table.caption(next(iter(summaries.values()))))
+    print(table.caption(summaries))
     print_table(table.HEADINGS, (table.headline(*item) for item in summaries.items()))
+    if not all(map(table.trusted, summaries.values())):
+        print(table.FOOTNOTE)
     if optima := results.optima:
         print_table(("Optimum", "Cost"), describe(optima, summaries))
     for labels, warning in table.warnings(summaries):
@@ -113,7 +115,7 @@ def print_sweep(done: "Sweep") -> None:
         (
             (
                 *map(str, run.values.values()),
-                run.label,
+                table.marked(run.label, done.trusted(run.label, run.values)),
                 *(cell(done.estimate(name, run.label, run.values), shown[name]) for name in shown),
             )
             for run in points
@@ -121,6 +123,9 @@ def print_sweep(done: "Sweep") -> None:
         left=len(done.vary) + 1,
     )
     among = f"of {len(done.runs)} runs"
+    if distorted := [run for run in done.runs if not run.trusted]:
+        print(table.FOOTNOTE)
+        complain(f"in {len(distorted)} {among}, {distorted[0].warnings[0]}", "warning")
     if lossy := sum(bool(run.figure("failed")) for run in done.runs):
         complain(f"requests failed in {lossy} {among}, and add no latency or cost", "warning")
     if doubted := sum(bool(run.warnings) for run in done.runs):

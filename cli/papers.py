@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .app import Backend, app, complain
+from .app import Backend, Dilate, app, complain, overrides
 from .sweeps import Out, Workers, resumable
 
 
@@ -30,6 +30,7 @@ def reproduce(
         int, typer.Option(metavar="N", help="Send N times the requests in the same time.")
     ] = 1,
     workers: Workers = None,
+    dilate: Dilate = None,
 ) -> None:
     """Run the papers' experiments, and check their claims."""
     from ..lab.reproducing import reproduction, tables
@@ -42,6 +43,7 @@ def reproduce(
             on=on,
             seeds=seeds,
             load=load,
+            overrides=overrides(None, dilate),
             out=out,
             workers=workers,
             progress=bars,

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .app import Backend, NetworkPath, ScenarioFile, Settings, app, complain, overrides
+from .app import Backend, Dilate, NetworkPath, ScenarioFile, Settings, app, complain, overrides
 
 Only = Annotated[
     str | None, typer.Option(metavar="LABEL,...", help="Run only these of the strategies.")
@@ -29,9 +29,18 @@ def demo(
     settings: Settings = None,
     out: Out = None,
     force: Force = False,
+    dilate: Dilate = None,
 ) -> None:
     """Compare six strategies on the 22 nodes of GÉANT."""
-    run(Path(__file__).parent.parent / "lab" / "demo.toml", on, only, settings, out, force)
+    run(
+        Path(__file__).parent.parent / "lab" / "demo.toml",
+        on,
+        only,
+        settings,
+        out,
+        force,
+        dilate=dilate,
+    )
 
 
 @app.command()
@@ -46,6 +55,7 @@ def run(
         bool, typer.Option("--attach", help="Measure a network that is already up.")
     ] = False,
     network: NetworkPath = None,
+    dilate: Dilate = None,
 ) -> None:
     """Measure each of a scenario's strategies on a fresh network."""
     from .. import lab
@@ -63,7 +73,7 @@ def run(
                 on=on,
                 attach=(network or DEFAULT) if attach else None,
                 only=labels,
-                overrides=overrides(settings),
+                overrides=overrides(settings, dilate),
                 out=out,
                 force=force,
                 progress=bars,

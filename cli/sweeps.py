@@ -9,7 +9,7 @@ import typer
 
 from ..scenario.errors import InputError
 from ..scenario.overrides import parse_value
-from .app import Backend, ScenarioFile, Settings, app, complain, overrides
+from .app import Backend, Dilate, ScenarioFile, Settings, app, complain, overrides
 from .runs import Only, labels_of
 
 if TYPE_CHECKING:
@@ -69,6 +69,7 @@ def sweep(
         list[str] | None,
         typer.Option(metavar="METRIC", help="Also plot this column of runs.csv. May be repeated."),
     ] = None,
+    dilate: Dilate = None,
 ) -> None:
     """Run a scenario over values and seeds, and plot the means."""
     from .. import lab
@@ -85,7 +86,7 @@ def sweep(
             seeds=seeds,
             on=on,
             only=labels_of(only),
-            overrides=overrides(settings),
+            overrides=overrides(settings, dilate),
             out=out,
             workers=workers,
             plot=[*TITLES, *(plot or ())],

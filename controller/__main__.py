@@ -1,4 +1,4 @@
-"""`python -m cachemesh.controller [CONFIG]`: the controller, with no need of the `cli` folder."""
+"""`python -m cachemesh.controller CONFIG`: the controller, with no need of the `cli` folder."""
 
 import sys
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import secrets
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 from http import HTTPStatus
@@ -153,10 +152,10 @@ class Account:
         answer: asyncio.Queue[SliceReply] = asyncio.Queue()
         waiting[serial] = answer.put_nowait
         try:
-            node.tick(time.monotonic())
+            node.tick(self._daemon.now())
             node.route(SliceOrder(name, CONTROLLER, 0, serial, self.name, *fields))
             self._daemon.flush_soon()
-            return await asyncio.wait_for(answer.get(), PATIENCE)
+            return await asyncio.wait_for(answer.get(), self._daemon.timebase.real(PATIENCE))
         except TimeoutError:
             raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, f"{name} did not answer") from None
         finally:

@@ -30,11 +30,12 @@ from ..protocol.addresses import dial, join_address, split_address
 from ..protocol.client import Client
 from ..protocol.commands import COMMANDS
 from ..protocol.errors import ConnectError, ProtocolError
+from ..protocol.timebase import REAL_TIME, Timebase
 from ..scenario.errors import InputError
 from ..scenario.workload import Request
 from .channel import Channel
 from .measurement import Measurement, Outcome
-from .processes import DaemonProcess
+from .processes import Daemons, log_path
 
 _FIRST_LEASE = 30.0  # until the driver has named one
 _DIAL_TIMEOUT = 5.0
@@ -51,12 +52,13 @@ class Agent:
         self._addresses: dict[str, str] = {}
         self._sockets: dict[str, socket.socket] = {}  # until their daemons have them
         self._configs: dict[str, NodeConfig] = {}
-        self._daemons: dict[str, DaemonProcess] = {}
+        self._daemons = Daemons(folder, self._ended)
         self._clients: dict[str, Client] = {}
         self._logged: dict[str, int] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._timers = Timers()
-        self._alarm = Alarm(self._rang)
+        self._alarm = Alarm(self._rang, REAL_TIME)  # the driver names real instants
+        self._timebase = REAL_TIME  # the daemons'
 
     async def serve(self) -> None:
         try:
@@ -81,8 +83,11 @@ class Agent:
     def logs(self) -> dict[str, bytes]:
         """Some of what each daemon has logged since the last call."""
         news = {}
-        for name, daemon in self._daemons.items():
-            with daemon.log.open("rb") as log:
+        for name in self._configs:
+            with (
+                contextlib.suppress(FileNotFoundError),
+                log_path(self._folder, name).open("rb") as log,
+            ):
                 log.seek(self._logged.get(name, 0))
                 if text := log.read(_LOG_STEP):
                     news[name], self._logged[name] = text, log.tell()
@@ -115,28 +120,27 @@ class Agent:
             (self._folder / name).write_bytes(content)
         for text in configs:
             config = msgspec.json.decode(text, type=NodeConfig)
-            self._configs[config.name] = config
+            self._configs[config.name], self._timebase = config, Timebase(config.dilation)
             await self.revive(config.name)
 
     async def revive(self, name: str) -> None:
         with self._sockets.pop(name, None) or listen(self._addresses[name], keyed=True) as sock:
             config = replace(self._configs[name], listen=f"fd:{sock.fileno()}")
-            self._daemons[name] = DaemonProcess(config, self._folder, self._ended)
-            await self._daemons[name].start(fds=[sock.fileno()])
+            await self._daemons.start(config, [sock.fileno()])
 
     async def kill(self, name: str) -> None:
-        await self._daemons[name].stop(signal.SIGKILL)
+        await self._daemons.stop(name, signal.SIGKILL)
 
     def freeze(self, name: str, frozen: bool) -> None:
-        self._daemons[name].send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
+        self._daemons.send_signal(name, signal.SIGSTOP if frozen else signal.SIGCONT)
 
     async def halt(self) -> None:
-        await asyncio.gather(*(daemon.stop() for daemon in self._daemons.values()))
+        await self._daemons.stop_all()
 
     async def connect(self, name: str) -> None:
         host, port = split_address(self._addresses[name])
         address = join_address({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port)
-        client = await Client(address, self._configs[name].key).connect()
+        client = await Client(address, self._configs[name].key, timebase=self._timebase).connect()
         if name in self._clients:
             self._clients[name].close()
         self._clients[name] = client
@@ -173,8 +177,8 @@ class Agent:
         self, number: int, request: Request, name: str, timeout: float, due: float | None
     ) -> None:
         done = functools.partial(self._report, number)
-        start = time.monotonic() if due is None else due
-        download = Measurement(request, name, start, time.monotonic, done)
+        start = (time.monotonic() if due is None else due) / self._timebase.dilation
+        download = Measurement(request, name, start, self._timebase.now, done)
         self._clients[request.node].consumer.fetch(
             download, name, timeout=timeout, service_class=request.service_class
         )
@@ -184,7 +188,7 @@ class Agent:
         self._channel.send(number, None, outcome[2:])
 
     def _ended(self, why: str) -> None:
-        self._channel.send(0, None, why.rpartition("; see ")[0])
+        self._channel.send(0, None, why.rsplit("; see ", 1)[0])
 
     def _rang(self) -> None:
         self._timers.run(time.monotonic())

@@ -31,6 +31,9 @@ async def matching(directory: Directory, plans: list[Plan]) -> Plan:
     scenario = plans[0].scenario
     if scenario.document.get("faults"):
         raise InputError("--attach does no harm to a network; remove them", "faults", scenario.path)
+    if scenario.table.dilation != 1:
+        problem = "--attach cannot slow down a network that is already up; use `run` without it"
+        raise InputError(problem, "dilation", scenario.path)
     listed, wanted = set(directory.nodes) - {CONTROLLER}, set(scenario.nodes)
     if lacking := sorted(wanted - listed):
         problem = f"it has no node {lacking[0]!r}"
@@ -101,6 +104,9 @@ def _plain(choice: str | dict[str, Any]) -> dict[str, Any]:
 
 
 class AttachedNetwork(SocketNetwork):
+    one_machine = False
+    dilates = False
+
     def __init__(self, plan: Plan, logs: Path, directory: Directory) -> None:
         super().__init__(plan, logs)
         self._directory = directory

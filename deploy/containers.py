@@ -41,7 +41,7 @@ class ContainerNetwork(SocketNetwork):
         self._running: set[str] = set()  # those that should be
         self._turn = asyncio.Semaphore(_AT_ONCE)
         self._log = logs / "engine" / f"{self.engine}.log"
-        self.warn_of_loss("containers")
+        self.warn_of_unapplied("containers", "loss", "queue")
         self.warnings += cut_off(plan)
 
     @classmethod

@@ -1,6 +1,5 @@
 """`local`: a process for each node on loopback, with links emulated in the sender."""
 
-import asyncio
 import resource
 import signal
 import socket
@@ -9,28 +8,28 @@ from typing import ClassVar
 
 from msgspec.structs import replace
 
-from ..node.config import NodeConfig
+from ..node.config import CONTROLLER, NodeConfig
 from ..node.listening import address_of, listen
 from .network import RunError
 from .plan import Plan
-from .processes import DaemonProcess
+from .processes import Daemons
 from .sockets import SocketNetwork
 
 
 class LocalNetwork(SocketNetwork):
-    applies_loss: ClassVar[bool] = False
+    unapplied: ClassVar[tuple[str, ...]] = ("loss", "queue")
 
     def __init__(self, plan: Plan, logs: Path) -> None:
         super().__init__(plan, logs)
-        self.daemons: dict[str, DaemonProcess] = {}
+        self.daemons = Daemons(logs, self.broke)
+        self._configs: dict[str, NodeConfig] = {}  # with their addresses
         # Opened here and handed down, so that every address is known before any daemon starts.
         self._sockets: dict[str, socket.socket] = {}
-        if not self.applies_loss:
-            self.warn_of_loss("local")
+        self.warn_of_unapplied("local", *self.unapplied)
 
-    def wrapper(self, name: str) -> list[str]:
-        """A command that runs the daemon's own, in the same process."""
-        return []
+    def namespace(self, name: str) -> str | None:
+        """The path of the network namespace that a daemon runs in, if not in this one."""
+        return None
 
     def inherited(self, name: str) -> list[int]:
         """The descriptors that a daemon is handed."""
@@ -46,27 +45,26 @@ class LocalNetwork(SocketNetwork):
             self.addresses[name] = address_of(self._sockets[name])
         dialed = {pair: self.link_address(*pair) for pair in self.plan.links}
         for name, config in self.plan.configs.items():
-            self.daemons[name] = DaemonProcess(
-                self.addressed(config, dialed), self.logs, self.broke
-            )
-            await self.daemons[name].spawn(self.wrapper(name), self.inherited(name))
-        # Together, so that the map is flooded a few times and not again for each newcomer.
-        for daemon in self.daemons.values():
-            daemon.configure()
+            self._configs[name] = self.addressed(config, dialed)
+        # Those that listen come first, so that each dial is answered at once.
+        for name in sorted(
+            self._configs, key=lambda name: (name != CONTROLLER, name), reverse=True
+        ):
+            await self.revive(name)
 
     async def halt(self) -> None:
-        await asyncio.gather(*(daemon.stop() for daemon in self.daemons.values()))
+        await self.daemons.stop_all()
         for sock in self._sockets.values():
             sock.close()
 
     async def kill(self, name: str) -> None:
-        await self.daemons[name].stop(signal.SIGKILL)
+        await self.daemons.stop(name, signal.SIGKILL)
 
     async def revive(self, name: str) -> None:
-        await self.daemons[name].start(self.wrapper(name), self.inherited(name))
+        await self.daemons.start(self._configs[name], self.inherited(name), self.namespace(name))
 
     async def freeze(self, name: str, frozen: bool) -> None:
-        self.daemons[name].send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
+        self.daemons.send_signal(name, signal.SIGSTOP if frozen else signal.SIGCONT)
 
     def addressed(self, config: NodeConfig, dialed: dict[tuple[str, str], str]) -> NodeConfig:
         name = config.name

@@ -23,6 +23,8 @@ class Outcome(NamedTuple):
     hops: int
     retrieval: float
     reason: str
+    strategy_wait: float = 0.0  # seconds of the latency, for a probe, a search or a query
+    path_round_trip: float = 0.0  # and those that the links on its path are set to
 
 
 Done = Callable[[Outcome], None]
@@ -61,6 +63,5 @@ class Measurement(Download):
             why = f"{reason}: {self.detail}" if self.detail else reason
             self._done(Outcome(*timing, "failed", "", 0, self.retrieval / MB, why))
         else:
-            self._done(
-                Outcome(*timing, self.status, head.server, head.hops, self.retrieval / MB, "")
-            )
+            served = self.status, head.server, head.hops, self.retrieval / MB
+            self._done(Outcome(*timing, *served, "", head.waited or 0.0, head.round_trip))

@@ -1,7 +1,7 @@
 """`mininet`: a host for each node and a shaped link for each link.
 
-The daemons are the driver's own children, each in its host's network namespace. The driver reaches
-one through a socket of its own loopback that it hands down, so only the nodes' traffic is on links.
+The daemons start as on `local`, each in its host's network namespace. The driver reaches one
+through a socket of its own loopback that it hands down, so only the nodes' traffic is on links.
 """
 
 from collections.abc import Awaitable
@@ -14,7 +14,7 @@ from ..mininet_topos import sandbox
 from ..mininet_topos.sandbox import Sandbox, SandboxError
 from ..node.config import CONTROLLER, NodeConfig
 from ..scenario.errors import InputError
-from ..scenario.settings import Limits
+from ..scenario.loading import Scenario
 from ..scenario.topology import Link, Topology
 from .local import LocalNetwork, allow_files
 from .network import RunError
@@ -25,17 +25,25 @@ T = TypeVar("T")
 
 PORT = 7400
 LOG = "@mininet.txt"  # not `.log`, which a node's name could give
-_KEEPALIVES = 1000  # a second, on all links together
 
 
 class MininetNetwork(LocalNetwork):
-    applies_loss = True
+    unapplied = ()
 
     def __init__(self, plan: Plan, logs: Path) -> None:
         super().__init__(plan, logs)
         self.sandbox = Sandbox(logs / LOG, self.broke)
         self._passages = Passages(self.sandbox)
         self._hosted: dict[str, NodeConfig] = {}
+
+    @classmethod
+    def notices(cls, scenario: Scenario) -> list[str]:
+        if scenario.workload.table.warmup or not any(k.delay for k in scenario.topology.links):
+            return []
+        return [
+            "each link's TCP connection begins in slow start, so early requests may take extra "
+            "round trips, which raises p99; workload.warmup leaves them out"
+        ]
 
     @classmethod
     def lacks(cls) -> list[str]:
@@ -58,7 +66,8 @@ class MininetNetwork(LocalNetwork):
     async def launch(self) -> None:
         # The builder inherits the limit, and the relay has four descriptors for each link.
         allow_files(256 + 10 * len(self.plan.configs) + 4 * len(self.plan.links))
-        await _or_fail(self.sandbox.start(self.topology(), self.plan.scenario.seed))
+        plan = self.plan
+        await _or_fail(self.sandbox.start(self.topology(), plan.scenario.seed, plan.dilation))
         for name, config in self.plan.configs.items():
             self._hosted[name] = await self._passages.open(config)
         await super().launch()
@@ -68,8 +77,8 @@ class MininetNetwork(LocalNetwork):
         await self._passages.close()
         await self.sandbox.stop()
 
-    def wrapper(self, name: str) -> list[str]:
-        return self.sandbox.wrapper(name)
+    def namespace(self, name: str) -> str:
+        return self.sandbox.namespace(name)
 
     def inherited(self, name: str) -> list[int]:
         return [*super().inherited(name), *(sock.fileno() for sock in self._passages.handed[name])]
@@ -81,9 +90,8 @@ class MininetNetwork(LocalNetwork):
         config = super().addressed(self._hosted[config.name], dialed)
         # The last is the driver's address again, on the host's loopback, for commands run there.
         own = [*config.addresses, f"0.0.0.0:{PORT}", self.addresses[config.name]]
-        neighbours = [replace(neighbour, emulate=False) for neighbour in config.neighbours]
-        limits = spaced(config.limits, len(self.plan.links))
-        return replace(config, listen=own, neighbours=neighbours, limits=limits)
+        neighbours = [replace(n, emulate=False, paced=True) for n in config.neighbours]
+        return replace(config, listen=own, neighbours=neighbours)
 
     async def prompt(self) -> None:
         await _or_fail(self.sandbox.prompt())
@@ -112,15 +120,6 @@ class MininetNetwork(LocalNetwork):
             if a == CONTROLLER
         ]
         return Topology(list(self.plan.configs), topology.links + extra)
-
-
-def spaced(limits: Limits, links: int) -> Limits:
-    """Fewer keep-alives and more patience, where so many links would keep one machine busy."""
-    if (limits.keepalive, limits.silence) != (Limits().keepalive, Limits().silence):
-        return limits  # the scenario's own
-    # Each end of a link sends one, and echoes the other's.
-    factor = max(1.0, 4 * links / limits.keepalive / _KEEPALIVES)
-    return replace(limits, keepalive=limits.keepalive * factor, silence=limits.silence * factor)
 
 
 async def _or_fail(work: Awaitable[T]) -> T:

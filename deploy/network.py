@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self, TypeVar
 from ..protocol.consumer import Consumer
 from ..protocol.names import full_name
 from ..scenario.faults import Fault, Health
+from ..scenario.loading import Scenario
 from ..scenario.workload import Request
 from .ledger import Ledger
 from .measurement import WRONG_BYTES, Done, Measurement, Outcome
@@ -26,6 +27,8 @@ class Network:
     """Inside `async with`, the network is up and its routes have converged."""
 
     simulated: ClassVar[bool] = False
+    one_machine: ClassVar[bool] = True  # the nodes share the driver's processors
+    dilates: ClassVar[bool] = True  # the driver starts the nodes, and so sets their clocks
     lead = 0.0  # how long before it is due a request must be handed to `fetch`
 
     def __init__(self, plan: Plan, logs: Path) -> None:
@@ -50,6 +53,16 @@ class Network:
     @classmethod
     def check(cls, plan: Plan) -> None:
         """Raise if this back end cannot run the plan. Nothing has been started or written yet."""
+
+    @classmethod
+    def notices(cls, scenario: Scenario) -> list[str]:
+        """What a reader of this back end's results should know."""
+        return []
+
+    @classmethod
+    def shapes_links(cls, plan: Plan) -> bool:
+        """Whether the links' delays and bandwidths are ours to set, and so to dilate."""
+        return True
 
     async def __aenter__(self) -> Self:
         try:
@@ -123,6 +136,7 @@ class Network:
         """Open the back end's own prompt on the running network, until the user leaves it."""
         raise NotImplementedError
 
-    def warn_of_loss(self, backend: str) -> None:
-        if any(link.loss for link in self.plan.scenario.topology.links):
-            self.warnings.append(f"link loss is not applied on {backend}")
+    def warn_of_unapplied(self, backend: str, *settings: str) -> None:
+        for setting in settings:
+            if any(getattr(link, setting) for link in self.plan.scenario.topology.links):
+                self.warnings.append(f"link {setting} is not applied on {backend}")

@@ -33,4 +33,5 @@ def unshaped(plan: Plan, hosts: HostsTable) -> list[str]:
     """A warning, if links have settings that the machines' real network stands in for."""
     if hosts.emulate or not any(k.delay or k.bandwidth for k in plan.scenario.topology.links):
         return []
-    return ["link delay and bandwidth are not applied without hosts.emulate"]
+    jitter = any(link.jitter for link in plan.scenario.topology.links)
+    return [f"link delay{', jitter' * jitter} and bandwidth are not applied without hosts.emulate"]

@@ -1,6 +1,6 @@
 """Splits a scenario into what each node is told, for one strategy."""
 
-from dataclasses import dataclass
+import dataclasses
 from typing import Any
 
 import msgspec
@@ -20,7 +20,7 @@ from ..scenario.schema import convert, subkey
 from ..scenario.settings import Limits
 
 
-@dataclass
+@dataclasses.dataclass
 class Plan:
     """The configs have no addresses and no key yet: those are the back end's to add."""
 
@@ -29,6 +29,11 @@ class Plan:
     strategy: dict[str, Any]  # its kind and options, as written
     options: Any  # the same, checked and with defaults
     configs: dict[str, NodeConfig]  # with the controller's, if there is one
+    dilation: float = 1.0
+
+    def dilated(self, factor: float) -> "Plan":
+        configs = {name: replace(config, dilation=factor) for name, config in self.configs.items()}
+        return dataclasses.replace(self, configs=configs, dilation=factor)
 
     @property
     def faults(self) -> list[Fault]:
@@ -145,6 +150,7 @@ def _neighbours(scenario: Scenario) -> dict[str, list[Neighbour]]:
                     name=other,
                     cost=link.cost,
                     delay=link.delay,
+                    jitter=link.jitter,
                     bandwidth=link.bandwidth,
                     energy=link.energy,
                 )

@@ -1,28 +1,29 @@
-"""A daemon as a child process that cannot outlive its driver."""
+"""Daemons as processes of this machine, which cannot outlive their driver."""
 
 import asyncio
 import contextlib
+import os
 import signal
+import socket
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import BinaryIO
 from urllib.parse import quote
 
 import msgspec
 
 from ..node.config import CONTROLLER, NodeConfig
+from ..node.fork_server import Launch
+from ..protocol.framing import PREFIX
 
 _GRACE = 3.0
+_CLASSES = "cachemesh.node.daemon:Daemon", "cachemesh.controller.daemon:ControllerDaemon"
 
 
 def daemon_module(name: str) -> str:
     return f"cachemesh.{'controller' if name == CONTROLLER else 'node'}"
-
-
-def daemon_command(name: str, python: str = sys.executable) -> list[str]:
-    # -P, so that a folder of the user's is never imported in place of a package.
-    return [python, "-P", "-m", daemon_module(name)]
 
 
 def log_path(logs: Path, name: str) -> Path:
@@ -36,60 +37,103 @@ def ending(name: str, status: int, log: Path) -> str:
     return f"node {name!r} {how}{said}; see {log}"
 
 
-class DaemonProcess:
-    """`ended` is told why, if the daemon ends before `stop` is called."""
+class Daemons:
+    """`ended` is told why, if a daemon ends before it is stopped."""
 
-    process: asyncio.subprocess.Process | None = None
-
-    def __init__(self, config: NodeConfig, logs: Path, ended: Callable[[str], None]) -> None:
-        self.config = config
-        self.log = log_path(logs, config.name)
+    def __init__(self, logs: Path, ended: Callable[[str], None]) -> None:
+        self.logs = logs
+        self.pids: dict[str, int] = {}  # of those that run, by name
         self._ended = ended
-        self._watcher: asyncio.Task[None] | None = None
+        self._server: asyncio.subprocess.Process | None = None
+        self._turn = asyncio.Lock()
+        self._launching: tuple[str, asyncio.Future[None]] | None = None
+        self._stopping: dict[str, asyncio.Future[None]] = {}
 
-    async def start(self, wrapper: Sequence[str] = (), fds: Sequence[int] = ()) -> None:
-        await self.spawn(wrapper, fds)
-        self.configure()
+    async def start(
+        self, config: NodeConfig, inherited: Sequence[int], namespace: str | None = None
+    ) -> None:
+        """`inherited` descriptors keep their numbers. `namespace` is the path of a network's."""
+        self.logs.mkdir(parents=True, exist_ok=True)
+        loop, kind = asyncio.get_running_loop(), _CLASSES[config.name == CONTROLLER]
+        launch = Launch(config, kind, namespace is not None, list(inherited))
+        text = msgspec.json.encode(launch)
+        async with self._turn:
+            if self._server is None:
+                await self._start_server()
+            self._launching = config.name, (forked := loop.create_future())
+            with contextlib.ExitStack() as files, contextlib.suppress(ConnectionError):
+                opened: list[BinaryIO] = [
+                    files.enter_context(log_path(self.logs, config.name).open("ab"))
+                ]
+                if namespace is not None:
+                    opened.append(files.enter_context(open(namespace, "rb")))
+                descriptors = [*(file.fileno() for file in opened), *inherited]
+                socket.send_fds(self._orders, [PREFIX.pack(len(text))], descriptors)
+                await loop.sock_sendall(self._orders, text)
+            await asyncio.wait([forked, self._listener], return_when=asyncio.FIRST_COMPLETED)
 
-    async def spawn(self, wrapper: Sequence[str] = (), fds: Sequence[int] = ()) -> None:
-        """`wrapper` is a command that runs the daemon's, and `fds` are handed down to it."""
-        self.log.parent.mkdir(parents=True, exist_ok=True)
-        with self.log.open("ab") as log:
-            self.process = await asyncio.create_subprocess_exec(
-                *wrapper,
-                *daemon_command(self.config.name),
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                pass_fds=fds,
-                start_new_session=True,  # Ctrl-C is for the driver, which then stops it
-            )
-        self._watcher = asyncio.create_task(self._watch(self.process))
-
-    def configure(self) -> None:
-        """The daemon waits for this."""
-        assert self.process is not None and self.process.stdin is not None
-        if not self.process.stdin.is_closing():
-            self.process.stdin.write(msgspec.json.encode(self.config) + b"\n")
-
-    def send_signal(self, number: signal.Signals) -> None:
-        if self.process is not None and self.process.returncode is None:
+    def send_signal(self, name: str, number: signal.Signals) -> None:
+        if name in self.pids:
             with contextlib.suppress(ProcessLookupError):
-                self.process.send_signal(number)
+                os.kill(self.pids[name], number)
 
-    async def stop(self, number: signal.Signals = signal.SIGTERM) -> None:
-        if self.process is None or self._watcher is None:
+    async def stop(self, name: str, number: signal.Signals = signal.SIGTERM) -> None:
+        if name not in self.pids:
             return
-        self._watcher.cancel()
-        self.send_signal(number)
-        self.send_signal(signal.SIGCONT)
-        try:
-            await asyncio.wait_for(self.process.wait(), _GRACE)
-        except TimeoutError:
-            self.send_signal(signal.SIGKILL)
-            await self.process.wait()
-        assert self.process.stdin is not None
-        self.process.stdin.close()
+        gone = self._stopping.setdefault(name, asyncio.get_running_loop().create_future())
+        self.send_signal(name, number)
+        self.send_signal(name, signal.SIGCONT)
+        either = [gone, self._listener]
+        await asyncio.wait(either, timeout=_GRACE, return_when=asyncio.FIRST_COMPLETED)
+        if not gone.done():
+            self.send_signal(name, signal.SIGKILL)
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
 
-    async def _watch(self, process: asyncio.subprocess.Process) -> None:
-        self._ended(ending(self.config.name, await process.wait(), self.log))
+    async def stop_all(self) -> None:
+        if self._server is None:
+            return
+        await asyncio.gather(*map(self.stop, list(self.pids)))
+        self._listener.cancel()
+        await asyncio.wait([self._listener])
+        self._orders.close()
+        await self._server.wait()
+        self._server = None
+
+    async def _start_server(self) -> None:
+        self._orders, theirs = socket.socketpair()
+        self._orders.setblocking(False)
+        with theirs:
+            self._server = await asyncio.create_subprocess_exec(
+                # -P, so that a folder of the user's is never imported in place of a package.
+                *(sys.executable, "-P", "-m", Launch.__module__),
+                stdin=theirs.fileno(),
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                start_new_session=True,  # Ctrl-C is for the driver, which then stops the daemons
+            )
+        self._listener = asyncio.create_task(self._listen(self._server))
+
+    async def _listen(self, server: asyncio.subprocess.Process) -> None:
+        loop, unread = asyncio.get_running_loop(), b""
+        with contextlib.suppress(ConnectionError):
+            while data := await loop.sock_recv(self._orders, 65536):
+                *lines, unread = (unread + data).split(b"\n")
+                for line in lines:
+                    self._hear(*msgspec.json.decode(line))
+        self.pids.clear()
+        said = (await server.communicate())[1].decode(errors="replace").strip().rpartition("\n")[2]
+        self._ended(f"the process that starts the daemons ended ({said or 'killed'})")
+
+    def _hear(self, pid: int, status: int | None) -> None:
+        if status is None:
+            assert self._launching is not None
+            name, forked = self._launching
+            self.pids[name] = pid
+            forked.set_result(None)
+            return
+        name = next(name for name, own in self.pids.items() if own == pid)
+        del self.pids[name]
+        if name in self._stopping:
+            self._stopping.pop(name).set_result(None)
+        else:
+            self._ended(ending(name, status, log_path(self.logs, name)))

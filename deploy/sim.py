@@ -22,9 +22,10 @@ from ..node.shaper import Shaper
 from ..node.strategies import STRATEGIES
 from ..protocol.client import DISCONNECTED
 from ..protocol.consumer import Consumer
-from ..protocol.messages import Bye, Data, Message
+from ..protocol.messages import Bye, Data, Keepalive, Message
 from ..protocol.segments import Blank
 from ..scenario.faults import Fault
+from ..scenario.loading import Scenario
 from .network import Network, RunError
 from .plan import Plan
 from .sim_faults import SimFaults
@@ -75,7 +76,7 @@ class Wire:
         self.receiver = receiver
         link = sender.node.links[receiver.node.name]
         self.meter = link.meter
-        self.shaper = Shaper(link.config)
+        self.shaper = Shaper(sender.node.config, link.config)
         self.draining = False
 
 
@@ -96,7 +97,12 @@ class SimNetwork(Network):
         self._consumers: dict[str, Consumer] = {}
         self._boots = 0
         self._faults = SimFaults(self)
-        self.warn_of_loss("sim")
+        self.warn_of_unapplied("sim", "loss", "queue")
+
+    @classmethod
+    def notices(cls, scenario: Scenario) -> list[str]:
+        dilated = scenario.table.dilation != 1
+        return ["dilation changes nothing on sim, whose nodes take no time"] if dilated else []
 
     async def start(self) -> None:
         for name in self.plan.configs:
@@ -206,9 +212,12 @@ class SimNetwork(Network):
             node.set_clock(time, running)
             if node.outbox or node.clock.deadline < host.wake_at or node.clock.working:
                 self.flush(host)
-        await self.settle()
+        await self.run_until(self._settled)
 
     async def settle(self, node: str | None = None) -> None:
+        while self._faults.unnoticed():
+            self._faults.check_links()
+            await self.run_until(lambda: self._settled() and not self._faults.checking())
         await self.run_until(self._settled)
 
     async def counters(self) -> dict[str, Any]:
@@ -230,7 +239,7 @@ class SimNetwork(Network):
                 continue
             size = frame_size(message)
             wire.meter.count(message, size)
-            self._in_flight += 1
+            self._in_flight += type(message) is not Keepalive  # which may never cease
             self.call_at(wire.shaper.arrival(now, size), self._arrive, wire, message)
             if face.room < wire.shaper.room and not wire.draining:
                 wire.draining = True
@@ -240,10 +249,10 @@ class SimNetwork(Network):
             self.call_at(host.wake_at, self._wake, host, host.wake_at)
 
     def _arrive(self, wire: Wire, message: Message) -> None:
-        if wire.sender.dead and type(message) is not Bye:
-            self._in_flight -= 1  # lost, as on `local`, where it would still be in the sender
-        else:
-            self._deliver(wire.receiver, wire.far_face, message)
+        self._in_flight -= type(message) is not Keepalive
+        # A dead node's frames are lost, as on `local`, where they would still be in the sender.
+        if not wire.sender.dead or type(message) is Bye:
+            self._receive(wire.receiver, wire.far_face, message)
 
     def _deliver(self, host: Host, face: Face, message: Message) -> None:
         self._in_flight -= 1

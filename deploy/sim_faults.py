@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ..node.links import Link
 from ..scenario.faults import Fault
 
 if TYPE_CHECKING:
@@ -13,11 +14,11 @@ _REDIAL = 0.05
 
 
 class SimFaults:
-    """Keep-alives run only while a silence has yet to be noticed, so quiet hours cost nothing."""
+    """Keep-alives begin with the first fault, since before it they could find nothing."""
 
     def __init__(self, network: SimNetwork) -> None:
         self._network = network
-        self._listening = False
+        self._injected = False
 
     def inject(self, fault: Fault) -> None:
         network, name = self._network, fault.nodes[0]
@@ -41,7 +42,31 @@ class SimFaults:
             case "cut" | "heal":
                 for end in filter(network.health.live, fault.nodes):
                     self._catch_up(network.hosts[end])
-        self._listen()
+        self._injected = True
+        for host in self._running():
+            host.node.tick(network.now())
+            host.node.keepalives.start()
+            network.flush(host)
+
+    def unnoticed(self) -> list[Link]:
+        """The links that carry nothing, though a running node takes them to be up."""
+        carries = self._network.health.carries
+        return [
+            link
+            for host in (self._running() if self._injected else ())
+            for link in host.node.links.values()
+            if link.face is not None and not carries(host.node.name, link.name)
+        ]
+
+    def check_links(self) -> None:
+        """What the driver's `ping` does on sockets."""
+        for host in self._running():
+            host.node.tick(self._network.now())
+            host.node.keepalives.ping()
+            self._network.flush(host)
+
+    def checking(self) -> bool:
+        return any(link.missed for link in self.unnoticed())
 
     def redial(self, host: Host) -> None:
         for name, link in host.node.links.items():
@@ -67,22 +92,5 @@ class SimFaults:
         network.flush(host)
         self.redial(host)
 
-    def _listen(self) -> None:
-        network = self._network
-        if self._listening:
-            return
-        for name, host in network.hosts.items():
-            for other, link in host.node.links.items() if host.running else ():
-                if link.face is not None and not network.health.carries(name, other):
-                    self._listening = True
-                    network.later(host.node.config.limits.keepalive, self._round)
-                    return
-
-    def _round(self) -> None:
-        network, self._listening = self._network, False
-        for host in network.hosts.values():
-            if host.running:
-                host.node.tick(network.now())
-                host.node.keeper.round()
-                network.flush(host)
-        self._listen()
+    def _running(self) -> list[Host]:
+        return [host for host in self._network.hosts.values() if host.running]

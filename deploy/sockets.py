@@ -1,8 +1,8 @@
 """A network of real daemons, driven through a client connection to each."""
 
 import asyncio
+import itertools
 import secrets
-import time
 from collections.abc import Awaitable, Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +15,7 @@ from ..protocol.client import Client
 from ..protocol.commands import Command, Inspect, Ping, SetClock, Settle
 from ..protocol.consumer import Consumer
 from ..protocol.errors import ConnectError
+from ..protocol.timebase import Timebase
 from ..scenario.faults import Fault
 from .injector import Injector
 from .network import Network, RunError
@@ -22,7 +23,8 @@ from .plan import Plan
 
 T = TypeVar("T")
 
-_PINGS = 5
+_PINGS = 3  # from each end of a link
+_PING_GAP = 0.001  # real seconds for each link
 _POLL = 0.02
 
 
@@ -34,12 +36,14 @@ class SocketNetwork(Network):
         self.key = secrets.token_hex(16)
         self.addresses: dict[str, str] = {}  # where the driver reaches each node
         self.clients: dict[str, Client] = {}
-        self.patience = 60.0 + len(plan.configs)  # for the start, and for any one command
+        self.timebase = Timebase(plan.dilation)
+        # For the start, and for any one command.
+        self.patience = self.timebase.real(60.0) + len(plan.configs)
         self._broken: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         self.on_loss: Callable[[str], None] | None = None  # if set, a daemon's end is not fatal
         self._tallies: dict[tuple[str, str], Any] = {}
         self._timers = Timers()
-        self._alarm = Alarm(self._rang)
+        self._alarm = Alarm(self._rang, self.timebase)
         self._injector = Injector(self)
 
     async def launch(self) -> None:
@@ -72,8 +76,7 @@ class SocketNetwork(Network):
         await self.guard(_gather(map(self.connect, self.plan.configs)), "start")
         await self.guard(self._converge(), "converge")
         await self.settle()
-        for _ in range(_PINGS):
-            await self._ask_all(Ping)
+        await self.guard(self._measure_links(), "answer")
 
     async def stop(self) -> None:
         self.broke("the network was stopped")
@@ -84,7 +87,7 @@ class SocketNetwork(Network):
         await self.halt()
 
     def now(self) -> float:
-        return time.monotonic()
+        return self.timebase.now()
 
     def call_at(self, when: float, action: Callable[[], None]) -> None:
         self._timers.set(when, action, ())
@@ -124,7 +127,7 @@ class SocketNetwork(Network):
         }
 
     def client(self, name: str) -> Client:
-        return Client(self.addresses[name], self.key)
+        return Client(self.addresses[name], self.key, timebase=self.timebase)
 
     async def connect(self, name: str) -> None:
         """Keeps trying, since the daemon may not listen yet."""
@@ -138,6 +141,9 @@ class SocketNetwork(Network):
     async def _converge(self) -> None:
         """Wait until each live node's map is the part of the network that it can reach."""
         await asyncio.gather(*self._injector.tasks)
+        if self._injector.tasks:  # on a link that carries nothing, no node would notice for long
+            for name in filter(self.health.live, self.clients):
+                self.clients[name].tell(Ping)
         self._injector.tasks.clear()
         graph = self.health.graph(self.plan.configs, self.plan.links)
         for part in nx.connected_components(graph):
@@ -146,6 +152,17 @@ class SocketNetwork(Network):
             for name in part:
                 while await self.clients[name].inspect("map") != whole:
                     await asyncio.sleep(_POLL)
+
+    async def _measure_links(self) -> None:
+        """Nodes start in turn, or the round trips would be those of a busy machine."""
+
+        async def measure(client: Client, after: float) -> None:
+            await asyncio.sleep(after)
+            for _ in range(_PINGS):
+                await client.command(Ping)
+
+        gaps = (_PING_GAP * len(self.plan.configs[name].neighbours) for name in self.clients)
+        await _gather(map(measure, self.clients.values(), itertools.accumulate(gaps)))
 
     async def _follow(self, sent: dict[str, dict[str, Any]]) -> None:
         """Each node says how much it has sent to whom. Ask those in turn, until nothing is new.

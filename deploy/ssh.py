@@ -32,6 +32,8 @@ _IDLE_SHARE = 0.05  # of a closed pace's time that may go on reaching the driver
 
 
 class SshNetwork(SocketNetwork):
+    one_machine = False
+
     def __init__(self, plan: Plan, logs: Path) -> None:
         super().__init__(plan, logs)
         self._hosts = hosts = _hosts(plan)
@@ -39,7 +41,7 @@ class SshNetwork(SocketNetwork):
         self._machine_of = {name: machine for machine in self.machines for name in machine.nodes}
         self._pace = plan.scenario.workload.table.pace
         self._waited = self._measured = 0.0  # for requests in all, by us and by the agents
-        self.warn_of_loss("ssh")
+        self.warn_of_unapplied("ssh", "loss", "queue")
         self.warnings += unshaped(plan, hosts)
 
     @classmethod
@@ -55,6 +57,10 @@ class SshNetwork(SocketNetwork):
         if lacks := cls.lacks():
             raise InputError(f"this needs {lacks[0]}", "--on ssh")
 
+    @classmethod
+    def shapes_links(cls, plan: Plan) -> bool:
+        return _hosts(plan).emulate
+
     async def launch(self) -> None:
         hosts, needed = self._hosts, packages.needed(self.plan)
         options = ["-F", str(self.plan.scenario.file(hosts.ssh_config))] if hosts.ssh_config else []
@@ -69,7 +75,8 @@ class SshNetwork(SocketNetwork):
         crossings = {(of[a], of[b]): b for a, b in self.plan.links if of[a] is not of[b]}
         await _all(self._check_reach(machine, name) for (machine, _), name in crossings.items())
         await self._start_daemons()
-        self.lead = _LEAST_LEAD + 2 * max(machine.round_trip for machine in self.machines)
+        lead = _LEAST_LEAD + 2 * max(machine.round_trip for machine in self.machines)
+        self.lead = lead / self.plan.dilation
         self._describe_machines()
 
     async def halt(self) -> None:
@@ -98,7 +105,7 @@ class SshNetwork(SocketNetwork):
                 done(outcome)
 
         name = full_name(self._catalog[request.name].origin, request.name)
-        when = None if due is None else machine.its_time(due)
+        when = None if due is None else machine.its_time(self.timebase.real(due))
         machine.send(ended, "fetch", request, name, self._timeout, when)
 
     async def set_clock(self, time: float, running: bool) -> None:

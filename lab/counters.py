@@ -34,6 +34,16 @@ class Counters:
     def link_total(self, key: str) -> int:
         return sum(totals[key] for totals in self.links.values())
 
+    def frames(self, *direction: str) -> int:
+        """From one node to another, or on all links."""
+        links = [self.links[direction[0], direction[1]]] if direction else self.links.values()
+        return sum(kind["count"] for totals in links for kind in totals["messages"].values())
+
+    def round_trip(self, a: str, b: str) -> float | None:
+        """The least that either end of the link measured."""
+        found = (self.gauges.get(x, {}).get("round_trips", {}).get(y) for x, y in ((a, b), (b, a)))
+        return min((seconds for seconds in found if seconds is not None), default=None)
+
     def totals(self) -> dict[str, float]:
         return {key: self.total(key) for key in sorted({k for c in self.nodes.values() for k in c})}
 

@@ -7,20 +7,23 @@ from pathlib import Path
 from typing import Any
 
 from ..deploy.network import Network
-from . import classes, doubts, placement, results
+from . import classes, placement, results
 from .counters import Counters
+from .cpu import CpuWatch
+from .fidelity import Verdict, judge
 from .overhead import overhead
 from .pace import Pace
 from .recorder import Recorder
 from .tally import Tally
+from .warnings import about_requests
 
 _CDF_POINTS = 1000
 
 
 async def measure(
     network: Network, backend: str, folder: Path, advance: Callable[[], None]
-) -> dict[str, Any]:
-    """Start the network, drive the workload, write the results, and return the summary."""
+) -> tuple[dict[str, Any], Verdict]:
+    """Start the network, drive the workload, and write all results but the summary."""
     plan = network.plan
     scenario, table = plan.scenario, plan.scenario.workload.table
     folder.mkdir(parents=True, exist_ok=True)
@@ -36,15 +39,13 @@ async def measure(
             if table.warmup:
                 await pace.drive(itertools.islice(requests, table.warmup))
                 before = await network.counters()
-            cpu = doubts.CpuWatch()
+            cpu, began = CpuWatch(), network.now()
             await pace.drive(requests)
             counters = Counters(before, await network.counters())
-            warnings = [*network.warnings, *pace.faults.doubts()]
-            if not network.simulated:
-                warnings += doubts.about_cpu(cpu, counters)
-                warnings += doubts.about_timing(recorder.tally, counters)
-                warnings += doubts.about_links(scenario.topology.links, counters)
-    warnings += doubts.about_requests(recorder.tally, recorder.warmup_tally, counters)
+            elapsed = network.now() - began
+            verdict = judge(network, recorder.tally, counters, cpu.load())
+            warnings = [*verdict.warnings, *network.warnings, *pace.faults.doubts()]
+    warnings += about_requests(recorder.tally, recorder.warmup_tally, counters)
     warnings += classes.about_guarantees(counters)
     warnings += placement.about_plan(counters)
     summary = {
@@ -53,6 +54,9 @@ async def measure(
         "kind": plan.strategy["kind"],
         "backend": backend,
         "simulated": network.simulated,
+        "dilation": plan.dilation,
+        "trusted": not verdict.distortions,
+        "testbed_ms": None if verdict.added is None else round(1000 * verdict.added, 6),
         "pace": table.pace,
         "warmup": table.warmup,
         "startup_s": startup,
@@ -60,16 +64,28 @@ async def measure(
         **overhead(scenario.table.tariff, recorder.tally, counters),
         **placement.figures(len(scenario.workload.catalog), recorder.tally, counters),
         "classes": classes.figures(recorder.tally, counters, table.pace),
+        "background": _background(counters, elapsed),
         "messages_before": Counters({}, before).messages(),
         "measurement": network.measurement_traffic(),
         "faults": pace.faults.summary(recorder.start),
-        "notices": scenario.notices,
+        "notices": [*scenario.notices, *network.notices(scenario)],
         "warnings": warnings,
     }
     _write_tables(folder, network, recorder.tally, counters)
     (folder / results.UNFINISHED).rename(folder / results.REQUESTS)
-    results.write_json(folder / results.SUMMARY, summary)  # last, since it marks a finished run
-    return summary
+    return summary, verdict
+
+
+def _background(counters: Counters, seconds: float) -> dict[str, float | None]:
+    """What keeps the network up whatever the requests are, on all links together."""
+    sent, none = counters.messages(), {"count": 0, "bytes": 0}
+    keepalives, adverts = sent.get("keepalive", none), sent.get("adverts", none)
+    totals = {
+        "keepalives_per_s": keepalives["count"],
+        "adverts_per_s": adverts["count"],
+        "bytes_per_s": keepalives["bytes"] + adverts["bytes"],
+    }
+    return {key: total / seconds if seconds else None for key, total in totals.items()}
 
 
 def _figures(tally: Tally, counters: Counters) -> dict[str, Any]:
@@ -122,14 +138,14 @@ def _write_tables(folder: Path, network: Network, tally: Tally, counters: Counte
     links = []
     for (sender, receiver), totals in counters.links.items():
         link = settings.get(frozenset((sender, receiver)))  # none for the controller's
-        measured = doubts.round_trip(link, counters) if link else None
+        measured = counters.round_trip(sender, receiver) if link else None
         links.append(
             {
                 "from": sender,
                 "to": receiver,
                 "set_round_trip_ms": round(2000 * link.delay, 6) if link else 0,
                 "round_trip_ms": None if measured is None else round(1000 * measured, 3),
-                "messages": sum(kind["count"] for kind in totals["messages"].values()),
+                "messages": counters.frames(sender, receiver),
                 "bytes": sum(kind["bytes"] for kind in totals["messages"].values()),
             }
             | {key: value for key, value in totals.items() if key != "messages"}

@@ -10,7 +10,7 @@ from .tally import Tally
 
 COLUMNS = (
     *("index", "time", "node", "name", "size", "status", "served_by", "hops", "latency_ms"),
-    *("reason", "class", "start_s"),
+    *("reason", "class", "start_s", "strategy_ms", "path_ms"),
 )
 
 
@@ -58,5 +58,7 @@ class Recorder:
                 outcome.reason,
                 request.service_class,
                 f"{outcome.due - self.start:.6f}",
+                "" if outcome.reason else round(outcome.strategy_wait * 1e6) / 1000,
+                "" if outcome.reason else round(outcome.path_round_trip * 1e6) / 1000,
             )
         )

@@ -17,6 +17,7 @@ import msgspec
 
 from ..deploy.plan import Plan
 from ..scenario.errors import InputError
+from . import table
 from .cells import as_cell, from_cell
 
 FORMAT = 1
@@ -115,7 +116,7 @@ def claim(folder: Path, labels: list[str], backend: str, force: bool) -> None:
             problem = f"{foreign[0]} is there, but the last run did not write it; move it away"
             raise InputError(problem, file=folder)
         for label in earlier or ():
-            _clear(folder / label)
+            clear(folder / label)
         for name in (REPORT, OPTIMUM):
             (folder / name).unlink(missing_ok=True)
         folder.mkdir(parents=True, exist_ok=True)
@@ -135,7 +136,7 @@ def _earlier_labels(folder: Path) -> list[str] | None:
     return [path.parent.name for path in folder.glob(f"*/{RESOLVED}") if path.parent.name in listed]
 
 
-def _clear(folder: Path) -> None:
+def clear(folder: Path) -> None:
     """Remove a label's results, and its folder unless the user has put something there."""
     shutil.rmtree(folder / LOGS, ignore_errors=True)
     for name in (SUMMARY, REQUESTS, UNFINISHED, NODES, LINKS, CDF, RESOLVED):
@@ -177,6 +178,12 @@ class Results:
     @property
     def simulated(self) -> bool:
         return any(summary["simulated"] for summary in self.summaries.values())
+
+    @property
+    def mark(self) -> str:
+        """What each plot of these results must say of itself."""
+        distorted = [label for label, s in self.summaries.items() if not table.trusted(s)]
+        return table.mark(self.simulated, distorted)
 
     @property
     def optima(self) -> dict[str, Any]:

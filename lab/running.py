@@ -4,7 +4,7 @@ import asyncio
 import functools
 import signal
 import threading
-from collections.abc import Coroutine, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from pathlib import Path
@@ -18,11 +18,17 @@ from ..deploy.directory import Directory
 from ..scenario.errors import InputError, unknown
 from ..scenario.loading import Scenario, from_document, load
 from . import results
+from .dilation import forecast
+from .fidelity import Verdict, whole_factor
 from .measuring import measure
 from .optimum.ratios import ratios
 from .results import Results
 
 T = TypeVar("T")
+
+_REPEATS = 3
+_TOLERATED = 2  # times our aims, in a trusted run
+_STEEPEST = 5  # an overloaded run overstates what it needs
 
 
 class Progress:
@@ -66,7 +72,7 @@ def run(
     elif overrides:
         scenario = from_document(scenario.document, scenario.path, overrides)
     plans = plans_for(scenario, backend, only)
-    labels = list(plans)
+    labels, notices = list(plans), [*scenario.notices, *backend.notices(scenario)]
     if attach is not None:
         if on != "local":
             raise InputError("--attach measures the network where it is; leave this out", "--on")
@@ -78,17 +84,14 @@ def run(
         on, labels = "attached", [plan.label]
     folder = results.new_folder(scenario.path.stem) if out is None else Path(out)
     results.claim(folder, labels, on, force)
-    for notice in scenario.notices:
+    for notice in notices:
         progress.notice(notice)
     progress.writing(folder)
 
-    async def one(label: str) -> dict[str, Any]:
-        network = backend(plans[label], folder / label / results.LOGS)
-        return await measure(network, on, folder / label, progress.advance)
-
     for label in labels:
-        progress.starting(label, scenario.workload.count)
-        progress.finished(label, run_to_end(one(label)))
+        summary = _measure(backend, on, plans[label], folder / label, progress)
+        results.write_json(folder / label / results.SUMMARY, summary)  # it marks a finished run
+        progress.finished(label, summary)
     if scenario.table.optimum:
         _compare_with_optimum(scenario, folder, progress)
     stored = Results(folder)
@@ -97,6 +100,45 @@ def run(
 
         write_report(stored)
     return stored
+
+
+def _measure(
+    backend: Callable[[deploy.Plan, Path], deploy.Network],
+    on: str,
+    plan: deploy.Plan,
+    folder: Path,
+    progress: Progress,
+) -> dict[str, Any]:
+    """One strategy's summary. Under `auto`, a dilation that proves too small is raised."""
+    workload, wanted = plan.scenario.workload, 1.0 if on == "sim" else plan.scenario.table.dilation
+    duration = workload.duration if workload.table.pace == "open" else None
+    dilation, duration = run_to_end(forecast(plan)) if wanted == "auto" else (wanted, duration)
+
+    async def once() -> tuple[dict[str, Any], Verdict]:
+        network = backend(plan.dilated(dilation), folder / results.LOGS)
+        return await measure(network, on, folder, progress.advance)
+
+    repeats = 0
+    while True:
+        if wanted != 1:
+            lasting = f", so it takes {_about(duration * dilation)}" if duration else ""
+            progress.notice(f"{plan.label}: time is dilated {dilation:g} times{lasting}")
+        progress.starting(plan.label, workload.count)
+        summary, verdict = run_to_end(once())
+        enough = verdict.factor <= (1 if verdict.distortions else _TOLERATED)
+        raised = whole_factor(dilation * min(max(verdict.factor, 1.5), _STEEPEST))
+        if wanted != "auto" or enough or repeats == _REPEATS or raised == dilation:
+            return summary
+        progress.notice(f"{plan.label}: a dilation of {dilation:g} was too small")
+        dilation, repeats = raised, repeats + 1
+        results.clear(folder)
+
+
+def _about(seconds: float) -> str:
+    for unit, length in (("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"about {seconds / length:,.1f} {unit}"
+    return f"about {max(seconds, 1):.0f} s"
 
 
 def _compare_with_optimum(scenario: Scenario, folder: Path, progress: Progress) -> None:
@@ -125,6 +167,9 @@ def plans_for(
         if label not in plans:
             raise unknown("strategy label", label, plans, "--only").within(scenario.path)
         backend.check(plans[label])
+        if scenario.table.dilation != 1 and not backend.shapes_links(plans[label]):
+            problem = "a real network cannot be slowed down; set hosts.emulate, or leave this out"
+            raise InputError(problem, "dilation", scenario.path)
     return {label: plans[label] for label in labels}
 
 

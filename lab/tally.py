@@ -41,8 +41,11 @@ class Latencies:
         p50, p95, p99 = self.quantiles([0.5, 0.95, 0.99])
         return {"mean": round(mean / 1000, 6), "p50": p50, "p95": p95, "p99": p99}
 
-    def __bool__(self) -> bool:
-        return bool(self._counts)
+    def above(self, milliseconds: float) -> int:
+        return sum(count for value, count in self._counts.items() if value > 1000 * milliseconds)
+
+    def __len__(self) -> int:
+        return sum(self._counts.values())
 
 
 class ClassTally:
@@ -60,13 +63,19 @@ class Tally:
         self._groups: dict[tuple[str, str, str, int], list[Any]] = {}
         self._latencies: defaultdict[int, Latencies] = defaultdict(Latencies)  # by class
         self.reasons: Counter[str] = Counter()
-        self.late = 0
+        self.late = Latencies()  # of the requests that left over `LATE` after they were due
+        self.lateness = 0.0
         self.retrieval = 0.0
+        self.latency = self.strategy_wait = self.path_round_trip = (
+            0.0  # seconds, over answered requests
+        )
         self.first, self.last = math.inf, -math.inf
         self.first_time, self.last_time = math.inf, -math.inf  # the workload's
 
     def add(self, outcome: Outcome, microseconds: int) -> None:
-        request, due, lateness, latency, status, server, hops, retrieval, reason = outcome
+        request, due, lateness, latency, status, server, hops, retrieval, reason, wait, path = (
+            outcome
+        )
         key = request.node, server, status, request.service_class
         group = self._groups.get(key)
         if group is None:
@@ -75,7 +84,9 @@ class Tally:
         group[1] += request.size
         group[2] += hops
         self.retrieval += retrieval
-        self.late += lateness > LATE
+        self.lateness += lateness
+        if lateness > LATE:
+            self.late.add(round(lateness * 1e4) * 100)
         self.last_time = request.time
         if due < self.first:
             self.first, self.first_time = due, min(self.first_time, request.time)
@@ -85,6 +96,9 @@ class Tally:
             self.reasons[reason.partition(":")[0]] += 1
         else:
             group[3].add(microseconds)
+            self.latency += latency
+            self.strategy_wait += wait
+            self.path_round_trip += path
 
     def _sums(self, column: int, key: Callable[[str, str, str, int], Any]) -> Counter[Any]:
         sums: Counter[Any] = Counter()
@@ -109,6 +123,10 @@ class Tally:
     @property
     def requests(self) -> int:
         return sum(group[0] for group in self._groups.values())
+
+    @property
+    def answered(self) -> int:
+        return self.requests - self.reasons.total()
 
     @property
     def bytes(self) -> int:
@@ -144,8 +162,7 @@ class Tally:
         return self.last - self.first
 
     def summary(self) -> dict[str, Any]:
-        statuses = self.statuses
-        answered = self.requests - statuses["failed"]
+        statuses, answered = self.statuses, self.answered
         return {
             "requests": self.requests,
             "failed": statuses["failed"],
@@ -158,5 +175,16 @@ class Tally:
             "duration_s": self.duration,
             "throughput_rps": answered / self.duration if self.duration > 0 else None,
             "latency_ms": self.latencies.summary(),
+            "latency_parts_ms": self._latency_parts(answered),
             "failures": dict(self.reasons),
         }
+
+    def _latency_parts(self, answered: int) -> dict[str, float | None]:
+        """Means, which add up to the mean latency."""
+        mean = self.latencies.summary()["mean"]
+        if mean is None:
+            return dict.fromkeys(("strategy", "path", "rest"))
+        wait, path = (
+            round(1000 * s / answered, 6) for s in (self.strategy_wait, self.path_round_trip)
+        )
+        return {"strategy": wait, "path": path, "rest": round(mean - wait - path, 6) + 0.0}

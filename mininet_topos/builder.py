@@ -33,9 +33,11 @@ def quiet_mininet(topo: Any) -> Mininet:
 
 
 class Builder:
-    def build(self, topology: Topology, seed: int) -> tuple[dict[str, int], dict[Any, str]]:
+    def build(
+        self, topology: Topology, seed: int, dilation: float
+    ) -> tuple[dict[str, int], dict[Any, str]]:
         """Return a process of each node's host, and the addresses of the links' ends."""
-        self._topo = TopologyTopo(topology, seed)
+        self._topo = TopologyTopo(topology, seed, dilation)
         self._net = quiet_mininet(self._topo)
         self._net.start()
         self._nodes = {host: node for node, host in self._topo.host_of.items()}

@@ -8,7 +8,11 @@ import os
 import struct
 import subprocess
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..scenario.topology import Link
 
 FRAME = 1514  # the largest on a link, with its Ethernet header
 TUN = "/dev/net/tun"
@@ -23,16 +27,27 @@ _HELD_PACKETS = 100_000  # netem drops above its limit, which counts the packets
 
 @dataclass(frozen=True)
 class Shape:
-    """Of each direction of a link."""
+    """Of each direction of a link, in real time."""
 
     delay: float = 0.0  # seconds
     bandwidth: float | None = None  # bits a second
     loss: float = 0.0  # a share of packets
+    jitter: float = 0.0
+    queue: int | None = None  # packets
+    dilation: float = field(default=1.0, compare=False)  # lateness counts in the scenario's time
+
+    @classmethod
+    def of(cls, link: "Link", dilation: float) -> "Shape":
+        bandwidth = link.bandwidth and link.bandwidth / dilation
+        queue = link.queue if bandwidth else None
+        return cls(
+            link.delay * dilation, bandwidth, link.loss, link.jitter * dilation, queue, dilation
+        )
 
     @property
     def batch(self) -> int:
         """The packets that the kernel may treat as one, which are then sent or lost together."""
-        if self.loss:
+        if self.loss or self.queue:
             return 1
         return max(1, min(int(self.bandwidth * _BURST / 8 / FRAME), 64)) if self.bandwidth else 64
 
@@ -46,10 +61,11 @@ def has_qdisc(kind: str) -> bool:
 
 def divide(shape: Shape) -> tuple[Shape, Shape]:
     """The part of a shape that the kernel applies, and the part that is left to the relay."""
-    if shape.bandwidth and not has_qdisc("htb"):
+    # netem's jitter has no seed and reorders packets, and its queue counts those in flight too.
+    if shape.queue or (shape.bandwidth and not has_qdisc("htb")):
         return Shape(), shape
-    if (shape.delay or shape.loss) and not has_qdisc("netem"):
-        return Shape(bandwidth=shape.bandwidth), Shape(shape.delay, None, shape.loss)
+    if shape.jitter or ((shape.delay or shape.loss) and not has_qdisc("netem")):
+        return Shape(bandwidth=shape.bandwidth), replace(shape, bandwidth=None)
     return shape, Shape()
 
 

@@ -29,20 +29,28 @@ class SetupError(Exception):
     """The kernel refused part of a host or a link."""
 
 
-def _run(node: Node, command: list[str], lines: Sequence[str]) -> None:
+def _apply(node: Node, tool: str, lines: Sequence[str]) -> None:
     """Mininet's own helpers only log a failure, which would leave a link unshaped."""
-    assert node.pid is not None
-    with network_of(node.pid):
-        done = subprocess.run(command, input="\n".join(lines), capture_output=True, text=True)
-    if done.returncode:
-        raise SetupError(f"{command[0]} failed on {node.name}: {' '.join(done.stderr.split())}")
+    if isinstance(node, RoutedHost) and node.steps is not None:
+        node.steps[tool] += lines
+    elif lines:
+        assert node.pid is not None
+        with network_of(node.pid):
+            command, text = [tool, "-batch", "-"], "\n".join(lines)
+            done = subprocess.run(command, input=text, capture_output=True, text=True)
+        if done.returncode:
+            raise SetupError(f"{tool} failed on {node.name}: {' '.join(done.stderr.split())}")
 
 
 class RoutedHost(Host):
-    """A host with an address of its own, apart from its links', that forwards for the others."""
+    """A host with an address of its own, apart from its links', that forwards for the others.
+
+    Its links leave their commands in `steps`, since a process for each would slow the start.
+    """
 
     def __init__(self, name: str, **params: Any) -> None:
         super().__init__(name, **params)
+        self.steps: dict[str, list[str]] | None = {"ip": [], "tc": []}  # until it is configured
         self._own = Intf("lo:0", up=None)
         self._own.node = self
         assert self.pid is not None
@@ -57,7 +65,10 @@ class RoutedHost(Host):
     def config(self, *args: Any, routes: Sequence[str] = (), **params: Any) -> dict[str, Any]:
         """`routes` are arguments for `ip route add`."""
         result = super().config(*args, **params)
-        _run(self, ["ip", "-batch", "-"], [f"route add {route}" for route in routes])
+        steps, self.steps = self.steps or {}, None
+        for tool, lines in steps.items():
+            _apply(self, tool, lines)
+        _apply(self, "ip", [f"route add {route}" for route in routes])
         return result
 
 
@@ -65,20 +76,30 @@ class ShapedLink(Link):
     """A veth pair where the kernel can apply the whole shape, else two taps and the relay."""
 
     def __init__(
-        self, node1: Node, node2: Node, *, shape: Shape, seeds: tuple[int, int], **params: Any
+        self,
+        node1: Node,
+        node2: Node,
+        *,
+        shape: Shape,
+        seeds: tuple[int, int],
+        addresses: tuple[str, str],
+        **params: Any,
     ) -> None:
         self.by_kernel, self.by_relay = divide(shape)
         self._seeds = seeds
+        macs = params.pop("addr1"), params.pop("addr2")
         super().__init__(node1, node2, up=None, **params)
+        for (end, _), address, mac in zip(self.directions, addresses, macs, strict=True):
+            end.ip, end.prefixLen, end.mac = address, 31, mac
         for near, far in self.directions:
             steps = [
                 f"link set {near} address {near.mac} gso_max_segs {shape.batch} up",
+                f"address add {near.ip}/31 dev {near}",
                 # The kernel's one ARP table for all namespaces has room for only 1,024 others.
                 f"neighbour replace {far.ip} lladdr {far.mac} dev {near} nud permanent",
             ]
-            _run(near.node, ["ip", "-batch", "-"], steps)
-            if steps := tc_commands(near.name, self.by_kernel):
-                _run(near.node, ["tc", "-batch", "-"], steps)
+            _apply(near.node, "ip", steps)
+            _apply(near.node, "tc", tc_commands(near.name, self.by_kernel))
 
     def makeIntfPair(  # pyright: ignore[reportIncompatibleMethodOverride]
         self, name1: str, name2: str, mac1: str, mac2: str, node1: Any, node2: Any, **params: Any

@@ -1,4 +1,4 @@
-"""Carries frames between tap devices, as late and as lossy as their links are.
+"""Carries frames between tap devices, with the delay, jitter and loss of their links.
 
 One process serves all links. It stands in for netem, and for htb too, where the kernel lacks them.
 """
@@ -12,7 +12,7 @@ import select
 import subprocess
 import sys
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from multiprocessing.reduction import recv_handle, send_handle
@@ -59,19 +59,34 @@ class _Direction:
         self._seconds_a_byte = 8 / shape.bandwidth if shape.bandwidth else 0.0
         self._idle_at = 0.0
         self._held = 0
+        self._due = 0.0
+        self._leaving: deque[float] = deque()  # when each frame in the queue gets its turn
 
     def admit(self, size: int, now: float) -> float | None:
         """When a frame is due at the far end, or None if it never gets there."""
-        waiting = max(self._idle_at - now, 0.0)
-        if self._held > _MAX_HELD or waiting > _QUEUE * self._seconds_a_byte:
+        shape, waiting = self._shape, max(self._idle_at - now, 0.0)
+        if self._held > _MAX_HELD or (waiting and not self._enqueue(now, waiting)):
             self.counters["overflowed_frames"] += 1
             return None
         self._idle_at = now + waiting + (size - _VNET_HEADER) * self._seconds_a_byte
-        if self._shape.loss and self._draws.random() < self._shape.loss:
+        if shape.loss and self._draws.random() < shape.loss:
             self.counters["lost_frames"] += 1
             return None
         self._held += size
-        return self._idle_at + self._shape.delay
+        jitter = shape.jitter and self._draws.uniform(-shape.jitter, shape.jitter)
+        self._due = max(self._idle_at + shape.delay + jitter, self._due)  # so none overtakes
+        return self._due
+
+    def _enqueue(self, now: float, waiting: float) -> bool:
+        """Return whether there is room for a frame that must wait for the bandwidth."""
+        if self._shape.queue is None:
+            return waiting <= _QUEUE * self._seconds_a_byte
+        while self._leaving and self._leaving[0] <= now:
+            self._leaving.popleft()
+        if len(self._leaving) >= self._shape.queue:
+            return False
+        self._leaving.append(now + waiting)
+        return True
 
     def deliver(self, frame: bytes, lateness: float) -> None:
         self._held -= len(frame)
@@ -79,6 +94,7 @@ class _Direction:
             os.write(self.target, frame)
         except OSError:  # the far interface is down, or gone
             return
+        lateness /= self._shape.dilation
         self.counters["held_frames"] += 1
         self.counters["late_frames"] += lateness > _LATE
         self.counters["lateness_s"] += lateness

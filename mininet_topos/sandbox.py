@@ -24,7 +24,6 @@ _PACKAGES = {
     "ifconfig": "net-tools",
     "ip": "iproute2",
     "tc": "iproute2",
-    "nsenter": "util-linux",
     "setpriv": "util-linux",
     "unshare": "util-linux",
 }
@@ -74,7 +73,7 @@ class Sandbox:
         self._ended = ended
         self._turn = asyncio.Lock()
 
-    async def start(self, topology: Topology, seed: int) -> None:
+    async def start(self, topology: Topology, seed: int, dilation: float = 1.0) -> None:
         self._log.parent.mkdir(parents=True, exist_ok=True)
         self._control, theirs = Pipe()
         with theirs, self._log.open("ab") as log:
@@ -90,7 +89,7 @@ class Sandbox:
             )
         self._proc = f"/proc/{self._process.pid}/root/proc"  # its own, which its hosts are in
         self._why = asyncio.create_task(self._watch(self._process))
-        self._pids, self.address_of = await self._ask("build", topology, seed)
+        self._pids, self.address_of = await self._ask("build", topology, seed, dilation)
 
     async def stop(self) -> None:
         if self._process is None:
@@ -103,9 +102,9 @@ class Sandbox:
             self._process.kill()
             await self._process.wait()
 
-    def wrapper(self, node: str) -> list[str]:
-        """A command that becomes another, on that node's host, with the caller as its parent."""
-        return ["nsenter", f"--net={self._proc}/{self._pids[node]}/ns/net"]
+    def namespace(self, node: str) -> str:
+        """The path of the network namespace of that node's host."""
+        return f"{self._proc}/{self._pids[node]}/ns/net"
 
     def on_host(self, node: str) -> contextlib.AbstractContextManager[None]:
         """A socket that is made inside this belongs to that node's host."""

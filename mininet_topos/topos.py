@@ -34,12 +34,12 @@ def host_names(nodes: list[str]) -> dict[str, str]:
 
 
 class TopologyTopo(Topo):
-    """Any resolved topology. `seed` fixes the relay's losses."""
+    """Any resolved topology. `seed` fixes the relay's losses and jitter."""
 
     host_of: dict[str, str]  # by node
     address_of: dict[tuple[str, str], str]  # of a node, on its link to another
 
-    def build(self, topology: Topology, seed: int = 1) -> None:
+    def build(self, topology: Topology, seed: int = 1, dilation: float = 1.0) -> None:
         self.host_of, self.address_of = host_names(topology.nodes), {}
         for number, link in enumerate(topology.links):
             self.address_of[link.a, link.b] = str(_FIRST_LINK + 2 * number)
@@ -61,10 +61,9 @@ class TopologyTopo(Topo):
                 self.host_of[link.a],
                 self.host_of[link.b],
                 cls=ShapedLink,
-                shape=Shape(link.delay, link.bandwidth, link.loss),
+                shape=Shape.of(link, dilation),
                 seeds=tuple(stable_hash(seed, "loss", *end) for end in ends),
-                params1={"ip": f"{self.address_of[ends[0]]}/31"},
-                params2={"ip": f"{self.address_of[ends[1]]}/31"},
+                addresses=tuple(self.address_of[end] for end in ends),
             )
 
 

@@ -1,4 +1,4 @@
-"""`python -m cachemesh.node [CONFIG]`: how a driver, a container or systemd starts a daemon."""
+"""`python -m cachemesh.node CONFIG`: how a container or systemd starts a daemon."""
 
 import sys
 

@@ -13,14 +13,17 @@ import sys
 import time
 from collections.abc import Callable
 
+from ..protocol.timebase import Timebase
+
 _ABSOLUTE = 1  # TFD_TIMER_ABSTIME
 _ITIMERSPEC = struct.Struct("llll")
 
 
 class Alarm:
-    """Calls `ring` once, at the earliest `time.monotonic()` asked for since it last did."""
+    """Calls `ring` once, at the earliest `timebase.now()` asked for since it last did."""
 
-    def __init__(self, ring: Callable[[], None]) -> None:
+    def __init__(self, ring: Callable[[], None], timebase: Timebase) -> None:
+        self._timebase = timebase
         self._ring = ring
         self._loop = asyncio.get_running_loop()
         self._when = math.inf
@@ -36,9 +39,9 @@ class Alarm:
     def ring_by(self, when: float) -> None:
         if when >= self._when:
             return
-        self._when = when
+        self._when, when = when, self._timebase.real(when)
         if self._fd >= 0:
-            seconds, nanoseconds = divmod(max(math.ceil(min(when, 1e9) * 1e9), 1), 10**9)
+            seconds, nanoseconds = divmod(max(math.ceil(min(when, 1e12) * 1e9), 1), 10**9)
             setting = _ITIMERSPEC.pack(0, 0, seconds, nanoseconds)
             self._libc.timerfd_settime(self._fd, _ABSOLUTE, setting, None)
         else:

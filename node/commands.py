@@ -45,7 +45,7 @@ class Commands:
             case Settle():
                 self._wait(face, command, lambda: not node.busy and self._heard(command.heard))
             case Ping():
-                node.keeper.ping()
+                node.keepalives.ping()
                 since, links = node.clock.now, node.links.values()
                 self._wait(face, command, lambda: all(k.echoed >= since for k in links if k.face))
             case SetLink() if command.neighbour in node.links:

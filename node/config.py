@@ -14,7 +14,7 @@ from ..scenario.schema import Table, convert
 from ..scenario.settings import CONTROLLER as CONTROLLER
 from ..scenario.settings import NodeSettings
 from ..scenario.text import lines, read_toml
-from ..scenario.units import Bandwidth, Delay, Number
+from ..scenario.units import Bandwidth, Delay, Dilation, Number
 
 FORMAT = 1
 
@@ -34,13 +34,17 @@ class Neighbour(Table, frozen=True, kw_only=True):
     address: str | None = None  # a node dials those that have one; one end is enough
     cost: Number = 1.0
     delay: Delay = 0.0
+    jitter: Delay = 0.0
     bandwidth: Bandwidth | None = None
     energy: Number = 1.0
-    emulate: bool = True  # apply delay and bandwidth in this sender
+    emulate: bool = True  # apply delay, jitter and bandwidth in this sender
+    paced: bool = False  # something else applies them, and segments must not queue there
 
     def __post_init__(self) -> None:
         if self.address is not None:
             _check_address(self.address, "address")
+        if self.jitter > self.delay:
+            raise InputError("it cannot be more than the delay", "jitter")
 
 
 class NodeConfig(NodeSettings, frozen=True, kw_only=True):
@@ -50,6 +54,7 @@ class NodeConfig(NodeSettings, frozen=True, kw_only=True):
     key: str = ""
     key_file: str | None = None
     seed: int = 1
+    dilation: Dilation = 1.0
     strategy: str | dict[str, Any] = "lce"  # a kind, or a table of `kind` and its options
     prices: Prices = field(default_factory=dict)
     given: Any = None  # this node's share of what the strategy's files say

@@ -37,7 +37,8 @@ from .commands import Commands
 from .config import CONTROLLER, NodeConfig
 from .eviction import POLICIES
 from .face import Face
-from .links import Keeper, Link
+from .keepalives import Keepalives
+from .links import Link
 from .notes import guard_notes
 from .origin import SyntheticOrigin
 from .paths import Route
@@ -80,7 +81,7 @@ class Node:
         }
         self.producers: dict[str, Face] = {}
         self.routing = Routing(self, boot)
-        self.keeper = Keeper(self)
+        self.keepalives = Keepalives(self)
         self.walk = Walk(self)
         self.commands = Commands(self)
         policy, options = _choose(POLICIES, config.eviction, "eviction")
@@ -98,7 +99,7 @@ class Node:
             Wanted: self.walk.wanted,
             Nack: self.walk.nack,
             Adverts: self.routing.receive,
-            Keepalive: self.keeper.receive,
+            Keepalive: self.keepalives.receive,
             **dict.fromkeys(COMMANDS, self.commands.receive),
             **dict.fromkeys(self.strategy.messages, self._for_strategy),
         }
@@ -125,8 +126,10 @@ class Node:
         if link.face is not None:
             self.close(link.face, "a newer connection replaces this one")
         face = link.face = self._add(Face("neighbour", handle, room, link, session))
-        link.silent = 0
+        link.missed = 0
         self.routing.link_up(face)
+        if self.started:
+            self.keepalives.link_up(link)
         return face
 
     def disconnect(self, face: Face, now: float) -> None:
@@ -143,7 +146,7 @@ class Node:
         link = face.link
         if face.open and (link is None or not link.cut):
             if link is not None:
-                link.silent = 0
+                link.missed = 0
                 face.heard += type(message) is not Keepalive
             self._handlers[type(message)](face, message)
         if self.commands.waiting:
@@ -166,6 +169,7 @@ class Node:
         self.clock.set(time, running)
         if not self.started:
             self.started = True
+            self.routing.flood_soon()
             self.strategy.start()
 
     def set_link(self, neighbour: str, up: bool) -> None:

@@ -11,6 +11,7 @@ from typing import Any, Protocol, Self
 
 from ..protocol.addresses import dial
 from ..protocol.messages import Message
+from ..protocol.timebase import Timebase
 from .alarm import Alarm
 from .config import Neighbour, NodeConfig
 from .core import Node
@@ -18,6 +19,7 @@ from .door import Door
 from .intake import Intake
 from .listening import BACKLOG, address_of, listen
 from .peer import Peer
+from .processor import processor_use
 from .registry import Registry
 from .services import start_services
 from .strategies import STRATEGIES
@@ -44,10 +46,12 @@ class Daemon:
 
     def __init__(self, config: NodeConfig, strategies: Registry[Any] = STRATEGIES) -> None:
         boot = int.from_bytes(os.urandom(4))
-        self.node = Node(config, time.monotonic(), boot=boot, strategies=strategies)
-        self.node.commands.process_counters = lambda: {"cpu_s": time.process_time()}
+        self.timebase = Timebase(config.dilation)
+        self.now = self.timebase.now
+        self.node = Node(config, self.now(), boot=boot, strategies=strategies)
+        self.node.commands.process_counters = processor_use
         self.door = Door(self.node)
-        self.intake = Intake(self.node)
+        self.intake = Intake(self.node, self.now)
         self.addresses: list[str] = []
         self._peers: set[Peer] = set()
         self._attended: dict[Outlet, None] = {}  # those with something to write, now or later
@@ -60,7 +64,7 @@ class Daemon:
         config = self.node.config
         self._loop = asyncio.get_running_loop()
         sockets = [listen(address, bool(config.key)) for address in config.addresses]
-        self._alarm = Alarm(self._rang)
+        self._alarm = Alarm(self._rang, self.timebase)
         for sock in sockets:
             self.addresses.append(address_of(sock))
             unix = self.addresses[-1].startswith("unix:")
@@ -69,10 +73,10 @@ class Daemon:
         for neighbour in config.neighbours:
             if neighbour.address is not None:
                 self.spawn(self._keep_dialing(neighbour, neighbour.address))
-        self.node.keeper.start()
+        self.node.keepalives.start()
         if not config.driven:
             # With no driver to hand out an epoch, the Unix epoch is the one that all nodes have.
-            self.node.set_clock(time.time(), running=True)
+            self.node.set_clock(time.time() / config.dilation, running=True)
         try:
             self.node.commands.services = await self.start_services(self._services)
         except BaseException:
@@ -108,7 +112,7 @@ class Daemon:
 
     def flush(self) -> None:
         """Send what the core has said, with one write for each connection."""
-        node, attended, now = self.node, self._attended, time.monotonic()
+        node, attended, now = self.node, self._attended, self.now()
         self._flush_due = False
         outbox, node.outbox = node.outbox, []
         for face, message in outbox:
@@ -131,7 +135,7 @@ class Daemon:
             self._loop.call_soon(self.flush)
 
     def _rang(self) -> None:
-        now = time.monotonic()
+        now = self.now()
         if now >= self.node.clock.deadline:
             self.node.tick(now)
         self.flush()
@@ -146,7 +150,9 @@ class Daemon:
         while True:
             if link.face is None and not link.cut:
                 try:
-                    async with asyncio.timeout(_DIAL_TIMEOUT):
+                    async with asyncio.timeout(
+                        self.timebase.real(_DIAL_TIMEOUT + 4 * neighbour.delay)
+                    ):
                         peer = await dial(address, lambda: self._peer(neighbour.name))
                     reason = await asyncio.shield(peer.ended)
                 except OSError as error:
@@ -157,5 +163,5 @@ class Daemon:
                     log.info("no link to %r at %s: %r", neighbour.name, address, reason)
                     complaint = reason
             # If both ends dial, each replaces the other's connection, so they must not keep step.
-            await asyncio.sleep(pause * (0.5 + os.urandom(1)[0] / 255))
+            await asyncio.sleep(self.timebase.real(pause * (0.5 + os.urandom(1)[0] / 255)))
             pause = min(2 * pause, _REDIAL_MOST)

@@ -11,11 +11,16 @@ from .config import NodeConfig
 
 
 def fingerprint(config: NodeConfig) -> dict[str, Any]:
-    """Each key is the words for a setting. Tables that might not fit a frame are digests."""
+    """Each key is the words for a setting. Tables that might not fit a frame are digests.
+
+    A setting that the first release lacked is None at its default, as in that release's answer.
+    """
     found: dict[str, Any] = {"links": sorted(n.name for n in config.neighbours)}
     for neighbour in config.neighbours:
         for key in ("cost", "delay", "bandwidth", "energy"):
             found[f"{key} to {neighbour.name!r}"] = getattr(neighbour, key)
+        found[f"jitter to {neighbour.name!r}"] = neighbour.jitter or None
+    found["dilation"] = None if config.dilation == 1 else config.dilation
     found["prefixes"] = sorted(origin.prefix for origin in config.origins)
     found |= {f"objects under /{origin.prefix}": _objects(origin) for origin in config.origins}
     for key in ("capacity", "price", "lookup", "users", "seed"):

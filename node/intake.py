@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import asyncio
 import itertools
-import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..protocol.messages import Interest, Message, Nack, Reason
@@ -37,8 +36,9 @@ class _Inbox(deque[_Read]):
 
 
 class Intake:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, now: Callable[[], float]) -> None:
         self._node = node
+        self._now = now
         self._limits = node.config.limits
         self._waiting: dict[Peer, _Inbox] = {}  # in the order of their turns
         self._left = _TURN
@@ -48,7 +48,7 @@ class Intake:
         if inbox is None:
             inbox = self._waiting[peer] = _Inbox()
         interests = self._node.counters["interests"]
-        inbox.append(_Read(peer.frames.feed(data), len(data), time.monotonic(), interests))
+        inbox.append(_Read(peer.frames.feed(data), len(data), self._now(), interests))
         inbox.size += len(data)
         if inbox.size > MAX_UNHANDLED and not inbox.full:
             inbox.full = True
@@ -63,7 +63,7 @@ class Intake:
         """From a client in this process. It is judged like one with nothing else waiting."""
         walk = self._node.walk
         walk.behind = walk.readers > self._limits.backlog and self._late()
-        self._node.receive(face, interest, time.monotonic())
+        self._node.receive(face, interest, self._now())
         walk.behind = False
 
     def _work(self) -> None:
@@ -113,7 +113,7 @@ class Intake:
             for counter in ("interests", "refused", "nacks"):
                 node.counters[counter] += refused
             if refused:
-                peer.write_due(time.monotonic())
+                peer.write_due(self._now())
 
     def _behind(self, inbox: _Inbox) -> bool:
         """A long wait alone may be a busy machine's doing, and a long queue alone a burst."""
@@ -129,5 +129,5 @@ class Intake:
         """What neighbours send is mostly for interests that were taken earlier, so it counts."""
         faces = (link.face for link in self._node.links.values() if link.face is not None)
         inboxes = own, *(self._waiting.get(face.handle) for face in faces)
-        limit = time.monotonic() - self._limits.lag
+        limit = self._now() - self._limits.lag
         return any(inbox[0].time < limit for inbox in inboxes if inbox)

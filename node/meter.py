@@ -27,6 +27,10 @@ class Meter:
         elif type(message) is Interest and (message.note or message.steer):
             self._added += len(encode((message.note, message.steer))) - _EMPTY_PAIR
 
+    @property
+    def frames(self) -> int:
+        return sum(count for count, _ in self._types.values())
+
     def totals(self) -> dict[str, object]:
         control = [totals for kind, totals in self._types.items() if kind.traffic == "control"]
         return {

@@ -6,7 +6,6 @@ import asyncio
 import logging
 import math
 import socket
-import time
 from collections import deque
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -15,6 +14,7 @@ from ..protocol.connection import Connection
 from ..protocol.errors import ProtocolError
 from ..protocol.framing import PREFIX, encode
 from ..protocol.messages import SEGMENT, Bye, Hello, Message
+from .config import Neighbour
 from .core import CLIENT_MESSAGES
 from .face import Face
 from .shaper import Shaper
@@ -33,12 +33,13 @@ _LOOKS = 10  # at an unfinished frame. Counting them, a node that was itself hel
 class Peer(Connection):
     def __init__(self, daemon: Daemon, dialed: str | None = None) -> None:
         node = daemon.node
-        super().__init__(node.config.key, dialed is not None, node.name, node.kind)
+        super().__init__(node.config.key, dialed is not None, daemon.timebase, node.name, node.kind)
         self._daemon = daemon
         self._node = node
         self._dialed = dialed
         self.face: Face | None = None
         self._shaper: Shaper | None = None
+        self._holds = False  # whether frames wait here until the shaper says that they arrive
         self._room: float = ROOM
         self._paused = False
         self._unsent: list[bytes] = []
@@ -76,9 +77,9 @@ class Peer(Connection):
         if peer.strategy != node.kind:
             raise ProtocolError(f"{node.name!r} runs {node.kind}, not {peer.strategy}")
         link = node.links.get(peer.node)
-        if link is not None and link.config.emulate and (shaper := Shaper(link.config)).active:
-            self._shaper, self._room = shaper, min(ROOM, shaper.room)
-        session, now = self.handshake.session, time.monotonic()
+        if link is not None:
+            self._shape(link.config)
+        session, now = self.handshake.session, self.timebase.now()
         self.face = node.connect_neighbour(peer.node, self, self._room, session, now)
         self._frame_timeout += node.links[peer.node].transit
         self._limit_kernel_queue()
@@ -109,7 +110,7 @@ class Peer(Connection):
         if self.face is not None:
             if self.face.link is not None:
                 log.info("link to %r is down: %r", self.face.name, reason)
-            self._node.disconnect(self.face, time.monotonic())
+            self._node.disconnect(self.face, self.timebase.now())
             self._daemon.flush_soon()
 
     def pause_writing(self) -> None:
@@ -128,11 +129,12 @@ class Peer(Connection):
         body = encode(message)
         if self.face.link is not None:
             self.face.link.meter.count(message, len(body) + 4)
-        if self._shaper is None:
-            self._unsent += PREFIX.pack(len(body)), body
-        else:
+        if self._shaper is not None:
             due = self._shaper.arrival(now, len(body) + 4)
-            self._held.append((due, PREFIX.pack(len(body)) + body))
+            if self._holds:
+                self._held.append((due, PREFIX.pack(len(body)) + body))
+                return
+        self._unsent += PREFIX.pack(len(body)), body
 
     def answer(self, message: Message) -> None:
         """A shorter way than `queue`, for a client."""
@@ -166,11 +168,17 @@ class Peer(Connection):
             self._node.drained(self.face, self._room, now)
         return again
 
+    def _shape(self, link: Neighbour) -> None:
+        self._holds = link.emulate and bool(link.delay or link.bandwidth)
+        if self._holds or (link.paced and link.bandwidth):
+            self._shaper = Shaper(self._node.config, link)
+            self._room = min(ROOM, self._shaper.room)
+
     def _heard(self) -> None:
         """Part of a frame is a sign of life too, and so is one that must wait for its turn."""
         assert self.face is not None
         if (link := self.face.link) is not None and not link.cut:
-            link.silent = 0
+            link.missed = 0
 
     def _look(self, frames: int, looks: int) -> None:
         """Close the connection if the frame that came after so many is never finished."""
@@ -182,7 +190,10 @@ class Peer(Connection):
             self.violated(ProtocolError("a frame was not finished in time"))
         else:
             asyncio.get_running_loop().call_later(
-                self._frame_timeout / _LOOKS, self._look, self.frames.frames, stuck * looks + 1
+                self.timebase.real(self._frame_timeout / _LOOKS),
+                self._look,
+                self.frames.frames,
+                stuck * looks + 1,
             )
 
     def _limit_kernel_queue(self) -> None:

@@ -11,11 +11,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import msgspec
 import uvloop
 
 from ..scenario.errors import InputError
-from .config import NodeConfig, load_config
+from .config import load_config
 from .daemon import Daemon
 
 log = logging.getLogger(__name__)
@@ -47,23 +46,13 @@ def serve_file(daemon_type: type[Daemon], path: Path, name: str | None = None) -
         raise error.within(path) from None
 
 
-def serve_driver(daemon_type: type[Daemon]) -> int:
-    """Run for a driver, which writes the config as one line of JSON and keeps the pipe open.
-
-    That keeps the key off the command line, and ends the daemon however the driver ends.
-    """
-    die_with_parent()  # a paused daemon would not notice the pipe closing
-    config = msgspec.json.decode(sys.stdin.buffer.readline(), type=NodeConfig)
-    return serve(daemon_type(config), tied=True)
-
-
 def main(daemon_type: type[Daemon] = Daemon, name: str | None = None) -> int:
-    """Run the config file that the command line names, or else for a driver."""
+    """Run the config file that the command line names."""
     try:
-        if len(sys.argv) > 1:
-            return serve_file(daemon_type, Path(sys.argv[1]), name)
-        return serve_driver(daemon_type)
-    except (InputError, msgspec.DecodeError) as error:
+        if len(sys.argv) != 2:
+            raise InputError("name one config file")
+        return serve_file(daemon_type, Path(sys.argv[1]), name)
+    except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
 

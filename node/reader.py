@@ -51,6 +51,8 @@ class Reader(Struct, eq=False):
     solo: bool = False
     arrived: float = 0.0
     deadline: float = 0.0
+    asked_at: float | None = None  # set while it waits for its strategy at the access node
+    waited: float = 0.0  # for that, in all
     attempt: int = 0  # how often this access node has had to ask again
     source: Source | None = None
     transfer: Transfer | None = None  # the one that it waits on
@@ -111,7 +113,13 @@ class Reader(Struct, eq=False):
         """Go on towards the origin, or straight to `steer.target`."""
         if not self.done:
             self.steer, self.note = steer, note
+            self.stop_waiting()
             self.node.walk.proceed(self)
+
+    def stop_waiting(self) -> None:
+        if self.asked_at is not None:
+            self.waited += self.node.clock.now - self.asked_at
+            self.asked_at = None
 
     def read(self, source: Source, head: Head) -> None:
         """Take the remaining segments from here."""
@@ -146,6 +154,8 @@ class Reader(Struct, eq=False):
                     self.status = head.status
                 if self.steps is not None:
                     head = replace(head, trace=tuple(self.steps))
+                if self.waited:
+                    head = replace(head, waited=self.waited)
             checksum, payload = segment
             data = Data(self.interest.id, self.next, source.version, checksum, payload, head)
             node.emit(face, data)
@@ -173,6 +183,7 @@ class Reader(Struct, eq=False):
         if self.done:
             return
         self.leave()
+        self.stop_waiting()
         self.failure = reason, detail
         if self.search is not None:
             return  # a parallel look-up may yet find it here

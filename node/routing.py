@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .core import Node
 
 _FLOOD_DELAY = 0.005  # adverts that come within this leave in one message
+_FIRST_FLOOD_DELAY = 0.03
 _REACT_DELAY = 0.02
 _ADVERTS_A_MESSAGE = 100
 MAX_NODES = 200_000
@@ -34,7 +35,7 @@ class Routing:
         self._origins: dict[str, str] = {}
         self._last_via: dict[str, str] = {}
         self._owed: dict[Face, dict[str, Advert]] = {}
-        self._reacting = False
+        self._flooding = self._reacting = False
         self.adverts[node.name] = self._own_advert(0)
 
     @property
@@ -74,6 +75,14 @@ class Routing:
         sequence = max(after, self.adverts[self._node.name].sequence) + 1
         self._learn(self._own_advert(sequence), None)
 
+    def flood_soon(self) -> None:
+        """While a driver starts the network, a node waits for all its links, and floods seldom."""
+        node = self._node
+        starting = node.config.driven and not node.started
+        if self._owed and not self._flooding and not (starting and self.adverts[node.name].down):
+            self._flooding = True
+            node.clock.later(_FIRST_FLOOD_DELAY if starting else _FLOOD_DELAY, self._flood)
+
     def receive(self, face: Face, message: Adverts) -> None:
         for advert in message.adverts:
             known = self.adverts.get(advert.node)
@@ -104,12 +113,11 @@ class Routing:
             self._node.clock.later(_REACT_DELAY, self._react)
 
     def _owe(self, face: Face, advert: Advert) -> None:
-        if not self._owed:
-            self._node.clock.later(_FLOOD_DELAY, self._flood)
         self._owed.setdefault(face, {})[advert.node] = advert
+        self.flood_soon()
 
     def _flood(self) -> None:
-        owed, self._owed = self._owed, {}
+        owed, self._owed, self._flooding = self._owed, {}, False
         for face, by_node in owed.items():
             adverts = list(by_node.values())
             for start in range(0, len(adverts), _ADVERTS_A_MESSAGE):

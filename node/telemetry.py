@@ -8,7 +8,6 @@ import asyncio
 import contextlib
 import logging
 import threading
-import time
 from collections.abc import AsyncIterator
 
 import aiomqtt
@@ -78,13 +77,13 @@ class _Publisher:
             while True:
                 reading = asyncio.run_coroutine_threadsafe(self._read(), self._daemon_loop)
                 await client.publish(self._report, await asyncio.wrap_future(reading))
-                if await self._stops_within(self._settings.interval):
+                if await self._stops_within(self._daemon.timebase.real(self._settings.interval)):
                     break
             await client.publish(self._state, "stopped", qos=1, retain=True)
 
     async def _read(self) -> bytes:
         """Runs on the daemon's loop, so the numbers are all of one instant."""
-        self._daemon.node.tick(time.monotonic())
+        self._daemon.node.tick(self._daemon.now())
         self._daemon.flush_soon()
         return msgspec.json.encode(report(self._daemon.node))
 

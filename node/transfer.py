@@ -291,6 +291,7 @@ class Transfer(Struct, eq=False):
                 head.note,
                 head.age,
                 head.trace,
+                head.round_trip + link.set_round_trip,
             )
         self.head = head
         if not first:
@@ -343,9 +344,32 @@ class Transfer(Struct, eq=False):
             note = self._note_down
         else:
             note = strategy.share(reader, self._note_down)
+        round_trip = head.round_trip
+        if reader is not self._opener or reader.waited:  # the data may have been on its way
+            round_trip = min(round_trip, self.node.clock.now - reader.arrived - reader.waited)
         if self.fill or self._produced:
-            return Head(self.info, self.node.name, status, note=note, age=self._age())
+            return Head(
+                self.info,
+                self.node.name,
+                status,
+                0,
+                0.0,
+                0.0,
+                note,
+                self._age(),
+                (),
+                max(round_trip, 0.0),
+            )
         unshared = head.unshared if reader is self._payer else 0.0
         return Head(
-            self.info, head.server, status, head.hops, head.distance, unshared, note, self._age()
+            self.info,
+            head.server,
+            status,
+            head.hops,
+            head.distance,
+            unshared,
+            note,
+            self._age(),
+            (),
+            max(round_trip, 0.0),
         )

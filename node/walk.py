@@ -64,8 +64,14 @@ class Walk:
             reader.give_up(*refusal)  # only now, since the node below counts on its note being read
             return
         self.start(reader)
-        if not reader.done and reader.deadline < self._deadlines.soonest:
-            self._deadlines.watch(reader.deadline)
+        if not reader.done:
+            self._watch(reader.deadline)
+
+    def _watch(self, deadline: float) -> None:
+        if deadline < self._deadlines.soonest:
+            self._deadlines.watch(deadline)
+        if self.node.keepalives.asleep:
+            self.node.keepalives.wake()
 
     def _refusal(self, face: Face, interest: Interest) -> tuple[str, str] | None:
         node, backlog = self.node, face.backlog
@@ -213,6 +219,7 @@ class Walk:
         elif reader.at_access and (
             reader.attempt < _STRATEGY_ATTEMPTS or node.origin_of(reader.name) not in node.routes
         ):
+            reader.asked_at = node.clock.now
             node.strategy.request(reader)
         else:
             self.forward(reader)
@@ -289,7 +296,7 @@ class Walk:
                 transfer.explain(f"forwards it to {face.name}, towards {target}")
             transfer.send(face, reader, solo)
             if reader is None:
-                self._deadlines.watch(transfer.deadline)
+                self._watch(transfer.deadline)
 
     # What may follow an interest
 

@@ -16,6 +16,7 @@ from .errors import ConnectError, ProtocolError
 from .framing import frame
 from .messages import TIMEOUT, Bye, Data, Hello, Interest, Message, Nack, Reason, Status
 from .stream import Stream
+from .timebase import REAL_TIME, Timebase
 
 DISCONNECTED = "disconnected"
 _BATCH = 32
@@ -45,8 +46,8 @@ class Reply:
 
 
 class _ClientConnection(Connection):
-    def __init__(self, key: str) -> None:
-        super().__init__(key, dialer=True)
+    def __init__(self, key: str, timebase: Timebase) -> None:
+        super().__init__(key, True, timebase)
         self.consumer = Consumer(self.send)
         self.answers: dict[int, asyncio.Future[Answer]] = {}
         self.greeted = asyncio.Event()
@@ -58,8 +59,9 @@ class _ClientConnection(Connection):
         if not self._unsent:
             self._loop.call_soon(self.read_ended)
         self._unsent.append(frame(message))
-        if len(self._unsent) == _BATCH:
-            self._write()  # the node can work on these while the other replies are read
+        # A lone request has none to wait for, and the node can work on a batch meanwhile.
+        if len(self._unsent) == _BATCH or len(self.consumer.downloads) == 1:
+            self._write()
 
     def _write(self) -> None:
         if self.open and self._unsent and not self.transport.is_closing():
@@ -98,7 +100,7 @@ class _ClientConnection(Connection):
         for download in starved:
             if waited[download.id] >= download.timeout + _GRACE:
                 self.consumer.cancel(download, Reason.TIMEOUT, "the access node does not answer")
-        self._loop.call_later(_LOOK, self._look, self.frames.frames, waited)
+        self._loop.call_later(self.timebase.real(_LOOK), self._look, self.frames.frames, waited)
 
     def _fail_all(self, reason: str) -> None:
         self.consumer.fail_all(DISCONNECTED, reason)
@@ -119,8 +121,11 @@ class Client:
 
     _made: _ClientConnection | None = None
 
-    def __init__(self, address: str, key: str | None = None) -> None:
+    def __init__(
+        self, address: str, key: str | None = None, *, timebase: Timebase = REAL_TIME
+    ) -> None:
         self.address = address
+        self._timebase = timebase
         self.node = ""  # its name, once connected
         self.commands = 0  # commands and answers so far, and their bytes
         self.command_bytes = 0
@@ -135,7 +140,9 @@ class Client:
 
     async def connect(self) -> Self:
         try:
-            connection = await dial(self.address, lambda: _ClientConnection(self._key))
+            connection = await dial(
+                self.address, lambda: _ClientConnection(self._key, self._timebase)
+            )
         except OSError as error:
             raise ConnectError(f"cannot reach {self.address}: {error.strerror or error}") from None
         self._made = connection

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import time
 from collections.abc import Iterable
 from typing import cast
 
@@ -10,6 +9,7 @@ from .errors import ProtocolError
 from .framing import FrameReader, frame
 from .handshake import HANDSHAKE_MESSAGES, MAX_HANDSHAKE_FRAME, Handshake
 from .messages import Bye, Hello, Message
+from .timebase import REAL_TIME, Timebase
 
 HELLO_TIMEOUT = 10.0
 
@@ -20,7 +20,15 @@ class Connection(asyncio.Protocol):
     transport: asyncio.Transport
     hello_timeout = HELLO_TIMEOUT
 
-    def __init__(self, key: str, dialer: bool, node: str = "", strategy: str = "") -> None:
+    def __init__(
+        self,
+        key: str,
+        dialer: bool,
+        timebase: Timebase = REAL_TIME,
+        node: str = "",
+        strategy: str = "",
+    ) -> None:
+        self.timebase = timebase
         self.handshake = Handshake(key, dialer, node, strategy)
         self.frames = FrameReader(HANDSHAKE_MESSAGES, MAX_HANDSHAKE_FRAME)
         self.ended: asyncio.Future[str] = asyncio.get_running_loop().create_future()
@@ -62,7 +70,7 @@ class Connection(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
         self._patience = asyncio.get_running_loop().call_later(
-            self.hello_timeout, self.violated, ProtocolError("no hello in time")
+            self.timebase.real(self.hello_timeout), self.violated, ProtocolError("no hello in time")
         )
         if self._dialer:
             self.write_now(self.handshake.hello)
@@ -71,7 +79,7 @@ class Connection(asyncio.Protocol):
         self.handle(self.frames.feed(data))
 
     def handle(self, messages: Iterable[Message]) -> None:
-        now = time.monotonic()
+        now = self.timebase.now()
         try:
             for message in messages:
                 if type(message) is Bye:

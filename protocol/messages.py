@@ -77,6 +77,7 @@ class Keepalive(Message, frozen=True):
     traffic = "background"
     stamp: Signed  # the asker's clock, which only the asker reads
     echo: bool = False
+    alert: bool = False  # some link may have failed, so check yours, and pass this on
 
 
 class Advert(Record, frozen=True):
@@ -156,6 +157,8 @@ class Head(Record, frozen=True):
     note: Note = b""
     age: Amount = 0.0
     trace: tuple[Text, ...] = ()
+    round_trip: Amount = 0.0  # twice the set delay of the links that this request waited for
+    waited: Amount | None = None  # for the strategy at the access node; only clients are told
 
 
 class Data(Message, frozen=True):

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import networkx as nx
 from msgspec import field
@@ -30,7 +30,7 @@ from .tariff import Tariff
 from .text import read_toml
 from .topology import Topology, TopologyTable
 from .trace import TraceWorkload
-from .units import Natural
+from .units import Dilation, Natural
 from .workload import DEFAULT_CONCURRENCY, Workload, WorkloadTable
 from .zipf import ZipfWorkload
 
@@ -40,6 +40,7 @@ FORMAT = 1
 class ScenarioTable(Table, frozen=True, kw_only=True):
     format: Natural = FORMAT
     seed: int = 1
+    dilation: Dilation | Literal["auto"] = 1.0
     topology: TopologyTable
     defaults: NodeSettings = field(default_factory=NodeSettings)
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)

@@ -76,6 +76,7 @@ def _choose(value: Any, kinds: tuple[Any, ...]) -> Any:
 
     def shape(kind: Any) -> type | None:
         origin = dict if _is_table(kind) else get_origin(kind) or kind
+        origin = type(get_args(kind)[0]) if origin is Literal else origin
         return origin if origin in (dict, list, str, bool) else None
 
     kinds = tuple(kind for kind in kinds if kind is not type(None))

@@ -50,6 +50,7 @@ class Limits(Table, frozen=True, kw_only=True):
     window: Natural = 32  # segments
     keepalive: Span = 0.35
     silence: Span = 1.4  # after which a neighbour counts as gone
+    idle: Span = 10.0  # between keep-alives on a link that carries nothing
     connections: Natural = 4096  # of clients, and as many again that have yet to say hello
     patience: Span = 10.0  # for a hello, or for the rest of a frame
     # A node is behind once an interest must wait both this long and for this many others.

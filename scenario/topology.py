@@ -15,7 +15,7 @@ from .papers import PAPER_NETWORKS, paper_network
 from .schema import Table
 from .topologies import Format, read_topohub, read_topology
 from .topologies.draft import MAX_NODE_NAME, some
-from .units import Bandwidth, Delay, Number, Share
+from .units import Bandwidth, Delay, Natural, Number, Share
 
 SECONDS_PER_KM = 5e-6
 
@@ -26,6 +26,8 @@ class LinkSettings(Table, frozen=True, kw_only=True):
     bandwidth: Bandwidth | None = None
     loss: Share | None = None
     energy: Number | None = None
+    jitter: Delay | None = None
+    queue: Natural | None = None
 
 
 class LinkTable(LinkSettings, frozen=True, kw_only=True):
@@ -58,6 +60,8 @@ class Link:
     bandwidth: float | None  # bits a second
     loss: float
     energy: float
+    jitter: float = 0.0  # each frame's delay is drawn evenly within this of `delay`
+    queue: int | None = None  # packets that may wait for the bandwidth
 
 
 @dataclass
@@ -119,9 +123,17 @@ def resolve(table: TopologyTable, folder: Path, seed: int, notices: list[str]) -
             bandwidth=link.get("bandwidth"),
             loss=link.get("loss", 0.0),
             energy=link.get("energy", 1.0),
+            jitter=link.get("jitter", 0.0),
+            queue=link.get("queue"),
         )
         for (a, b), link in settings.items()
     ]
+    for link in links:
+        if link.jitter > link.delay:
+            problem = f"it is more than the delay of the link from {link.a!r} to {link.b!r}"
+            raise InputError(problem, "jitter")
+    if idle := sum(bool(link.queue and not link.bandwidth) for link in links):
+        notices.append(f"{idle} links have a queue and no bandwidth, so nothing waits in it")
     places = {node: (x, y) for node, (x, y) in nx.get_node_attributes(graph, "pos").items()}
     return Topology(list(graph), links, places, frozenset(whole) - frozenset(graph))
 

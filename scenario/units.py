@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 MB = 1_000_000
+MAX_DILATION = 10_000
 
 _BYTES = {"": 1, "b": 1}
 _BITS = {"bit": 1, "bps": 1, "bit/s": 1}
@@ -84,3 +85,4 @@ Number = Annotated[float, Meta(ge=0, le=1e15)]
 Positive = Annotated[float, Meta(gt=0, le=1e15)]
 Share = Annotated[float, Meta(ge=0, le=1)]
 Natural = Annotated[int, Meta(ge=1)]
+Dilation = Annotated[float, Meta(ge=1, le=MAX_DILATION)]

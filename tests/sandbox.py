@@ -65,11 +65,13 @@ class Sandbox:
         return list(self.processes().values())
 
     def daemons(self):
-        return [
-            p
-            for p, line in self.processes().items()
-            if re.match(r"\S*python3 -P -m cachemesh.node", line)
+        """A fork server's daemons have its command line, and are its children."""
+        found = self.processes()
+        ours = [
+            p for p, line in found.items() if re.match(r"\S*python3 -P -m cachemesh.node", line)
         ]
+        forked = {child for pid in ours for child in children(pid)}
+        return [pid for pid in ours if pid in forked or "fork_server" not in found[pid]]
 
     def write(self, path, text):
         (self.root / path.lstrip("/")).write_text(text)

@@ -22,6 +22,7 @@ from cachemesh.scenario.loading import from_document
 
 ROOT = Path(__file__).parent.parent
 VECTORS = ROOT / "tests" / "vectors"
+CASES = ROOT / "tests" / "cases"
 CACHEMESH = [sys.executable, "-P", "-m", "cachemesh.cli"]
 PATIENCE = 60
 
@@ -72,6 +73,11 @@ def children(pid):
         with contextlib.suppress(OSError):
             found += map(int, listing.read_text().split())
     return found
+
+
+def daemons_of(driver):
+    """The ids of a driver's daemons, which are the children of its fork server."""
+    return [pid for server in children(driver) for pid in children(server)]
 
 
 def alive(pid):

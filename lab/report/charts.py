@@ -8,13 +8,18 @@ from ..results import Results
 from .figures import add_legend, as_image, colour, dashes, drawing
 
 _NOT_CONTROL = {"interest", "data", "credit", "adverts", "keepalive", "bye"}
+_PARTS = {
+    "path": "links on the path",
+    "strategy": "probe, search or query",
+    "rest": "transmission, queues\nand processing",
+}
 _VISIBLE = 0.01  # of the longest bar
 
 
 def latency(stored: Results) -> str | None:
     if not any(summary["latency_ms"]["mean"] for summary in stored.summaries.values()):
         return None
-    with drawing(8, 3.8, stored.simulated) as (figure, axes):
+    with drawing(8, 3.8, stored.mark) as (figure, axes):
         lines, widest = [], 0.0
         for index, label in enumerate(stored.summaries):
             rows = stored.rows(label, results.CDF)
@@ -28,6 +33,12 @@ def latency(stored: Results) -> str | None:
         axes.grid(alpha=0.3)
         add_legend(figure, lines, list(stored.summaries))
         return as_image(figure)
+
+
+def latency_parts(stored: Results) -> str | None:
+    each = [summary.get("latency_parts_ms", {}) for summary in stored.summaries.values()]
+    parts = {name: [max(own.get(key) or 0.0, 0.0) for own in each] for key, name in _PARTS.items()}
+    return _stacked(stored, parts, "Mean latency (ms)") if any(map(any, parts.values())) else None
 
 
 def cost(stored: Results) -> str:
@@ -54,7 +65,7 @@ def messages(stored: Results) -> str:
 
 def _stacked(stored: Results, parts: dict[str, list[float]], measure: str) -> str:
     labels = list(stored.summaries)
-    with drawing(8, 1.2 + 0.4 * len(labels), stored.simulated) as (figure, axes):
+    with drawing(8, 1.2 + 0.4 * len(labels), stored.mark) as (figure, axes):
         places, left = range(len(labels)), np.zeros(len(labels))
         for index, values in enumerate(parts.values()):
             hatch = ("", "///", "...", "xx")[index // 8 % 4]

@@ -35,14 +35,14 @@ def dashes(index: int) -> str:
 
 
 @contextlib.contextmanager
-def drawing(width: float, height: float, simulated: bool) -> Iterator[tuple[Figure, Axes]]:
-    """A simulated figure says so itself, since it may be copied out of its page."""
+def drawing(width: float, height: float, mark: str) -> Iterator[tuple[Figure, Axes]]:
+    """A figure that is simulated or distorted says so in its `mark`, since it may be copied."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # pyright: ignore[reportArgumentType]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure((width, height), layout="constrained")
         axes = figure.add_subplot()
-        if simulated:
-            axes.set_title("simulated", loc="right", color="#B00020", fontsize=9)
+        if mark:
+            axes.set_title(mark, loc="right", color="#B00020", fontsize=9)
         yield figure, axes
 
 

@@ -37,7 +37,7 @@ def network_maps(stored: Results, scenario: dict[str, Any]) -> dict[str, str]:
     largest = min(500, 12_000 / len(places))
     images = {}
     for label in stored.summaries:
-        with drawing(5.2, 4.4, stored.simulated) as (figure, axes):
+        with drawing(5.2, 4.4, stored.mark) as (figure, axes):
             ends = [(places[a], places[b]) for a, b in loads[label]]
             widths = [0.4 + 7 * load / most_bytes for load in loads[label].values()]
             axes.add_collection(LineCollection(ends, linewidths=widths, colors="#A9B4BE", zorder=1))

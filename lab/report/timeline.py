@@ -58,7 +58,7 @@ def _chart(stored: Results, marks: list[dict[str, Any]]) -> str:
     bins = min(_BINS, max(count // 4, 1))
     width = (end - start) / bins or 1.0
     middles = [start + width * (place + 0.5) for place in range(bins)]
-    with drawing(8, 5, stored.simulated) as (figure, upper):
+    with drawing(8, 5, stored.mark) as (figure, upper):
         grid = figure.add_gridspec(2, 1, height_ratios=(3, 1))
         upper.set_subplotspec(grid[0])
         lower = figure.add_subplot(grid[1], sharex=upper)

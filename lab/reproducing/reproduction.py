@@ -48,6 +48,11 @@ class Reproduction:
     def failed(self) -> list[tuple[str, Run]]:
         return [(p, run) for p, done in self.sweeps.items() for run in done.runs if run.error]
 
+    @property
+    def distorted(self) -> set[str]:
+        """The labels that have a run which is not trusted."""
+        return {run.label for done in self.sweeps.values() for run in done.runs if not run.trusted}
+
     def trials(self, point: str) -> list[Trial]:
         """One for each seed whose runs all went well."""
         by_seed: dict[int, dict[str, Run]] = {}
@@ -67,6 +72,7 @@ def reproduce(
     on: str = "sim",
     seeds: int | None = None,
     load: int = 1,
+    overrides: Settings | None = None,
     out: str | PathLike[str] | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -94,7 +100,7 @@ def reproduce(
                 experiment.scenario,
                 seeds=count,
                 on=on,
-                overrides=_loaded(experiment, settings, load),
+                overrides={**_loaded(experiment, settings, load), **(overrides or {})},
                 out=folder / name / re.sub(r"[^\w.]+", "-", point),
                 workers=workers,
                 plot=(),

@@ -33,6 +33,7 @@ def write(done: Reproduction) -> str:
             {"claim": claim.title, "paper": claim.paper, "point": point, "backend": done.backend}
             | (own._asdict() if own else dict.fromkeys(Estimate._fields) | {"n": 0})
             | {"standing": _standing(done, claim, own)}
+            | {"trusted": int(all(run.trusted for run in done.sweeps[point].runs))}
             for claim, by_point in found
             for point, own in by_point.items()
         ],
@@ -43,7 +44,14 @@ def write(done: Reproduction) -> str:
     }
     axis = "" if SMALL in done.sweeps else experiment.axis
     stem = done.folder / PLOT
-    plots.plot(stem, series, list(done.sweeps), axis, experiment.plotted, done.simulated)
+    plots.plot(
+        stem,
+        series,
+        list(done.sweeps),
+        axis,
+        experiment.plotted,
+        table.mark(done.simulated, done.distorted),
+    )
     seeds = f"{done.seeds} seeds, with 95% intervals" if done.seeds > 1 else "one seed"
     seeds += f", at {done.load} times the load" if done.load > 1 else ""
     columns = f" Columns: {axis[0].lower()}{axis[1:]}." if axis else ""
@@ -63,6 +71,8 @@ def write(done: Reproduction) -> str:
     ]
     if not done.simulated:
         parts.append(_overhead(done))
+    if done.distorted:
+        parts.append(f"\\{table.FOOTNOTE}")
     text = "\n\n".join(parts) + "\n"
     (done.folder / TABLE).write_text(text, encoding="utf-8")
     return text
@@ -74,7 +84,7 @@ def _overhead(done: Reproduction) -> str:
         ("Strategy", *_OVERHEAD, "Runs that warned"),
         (
             (
-                f"`{label}`",
+                table.marked(f"`{label}`", label not in done.distorted),
                 *(
                     _cell(done.estimate(metric(label, *column), SMALL), done.seeds)
                     for column in _OVERHEAD.values()

@@ -17,7 +17,7 @@ from ...deploy.network import RunError
 from ...scenario.errors import InputError
 from ...scenario.loading import from_document
 from .. import results
-from ..running import run
+from ..running import Progress, run
 
 
 @dataclass
@@ -34,7 +34,7 @@ class Job:
         parts = (results.OPTIMUM,) if self.label is None else (self.label, results.SUMMARY)
         return Path(self.folder, *parts)
 
-    def do(self) -> str:
+    def do(self, progress: Progress | None = None) -> str:
         """Return why it failed, or nothing."""
         try:
             if self.label is None:
@@ -47,7 +47,14 @@ class Job:
             else:
                 shutil.rmtree(self.folder, ignore_errors=True)  # what an interrupted try left
                 scenario = from_document(self.document, Path(self.path), {"optimum": False})
-                run(scenario, on=self.backend, only=[self.label], out=self.folder, report=False)
+                run(
+                    scenario,
+                    on=self.backend,
+                    only=[self.label],
+                    out=self.folder,
+                    report=False,
+                    progress=progress,
+                )
         except (InputError, RunError, OSError) as error:
             return str(error)
         except Exception as error:  # a plug-in's, say: it must not end the other runs
@@ -55,10 +62,10 @@ class Job:
         return ""
 
 
-def do_all(jobs: list[Job], workers: int) -> Iterator[tuple[Job, str]]:
+def do_all(jobs: list[Job], workers: int, progress: Progress) -> Iterator[tuple[Job, str]]:
     """Each job as it ends, with why it failed."""
     if workers == 1 or len(jobs) <= 1:
-        yield from ((job, job.do()) for job in jobs)
+        yield from ((job, job.do(progress)) for job in jobs)
         return
     waiting: queue.SimpleQueue[Job] = queue.SimpleQueue()
     ended: queue.SimpleQueue[tuple[Job, str]] = queue.SimpleQueue()

@@ -30,13 +30,13 @@ def plot(
     values: Sequence[Any],
     x_title: str,
     y_title: str,
-    simulated: bool,
+    mark: str,
     formats: Sequence[str] = ("png", "pdf", "svg"),
 ) -> None:
     """Each series has an estimate for each of `values`. Quantities get their true places."""
     amounts = _amounts(values)
     places = amounts or list(range(len(values)))
-    with drawing(6.4, 3.6, simulated) as (figure, axes):
+    with drawing(6.4, 3.6, mark) as (figure, axes):
         handles = []
         for index, estimates in enumerate(series.values()):
             # Side by side, where there is only one place to stand.

@@ -1,7 +1,6 @@
 """Plans a sweep, does the runs that are not yet done, and gathers their figures."""
 
 import itertools
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
@@ -12,7 +11,8 @@ from ... import deploy
 from ...scenario.errors import InputError, unknown
 from ...scenario.loading import Scenario, from_document
 from ...scenario.text import read_toml
-from .. import results
+from .. import results, table
+from ..cpu import cores
 from ..optimum.ratios import ratios
 from ..running import Progress, plans_for
 from . import plots
@@ -31,6 +31,11 @@ class Run:
     error: str = ""
     metrics: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def trusted(self) -> bool:
+        """Results of the first release have no verdict."""
+        return bool(self.metrics.get("trusted", True))
 
     def figure(self, metric: str) -> float | None:
         # A node reports only what it has counted at least once.
@@ -58,11 +63,30 @@ class Sweep:
     def failed(self) -> list[Run]:
         return [run for run in self.runs if run.error]
 
+    def runs_at(self, label: str, values: Mapping[str, Any]) -> list[Run]:
+        return [run for run in self.runs if run.label == label and run.values == values]
+
+    def trusted(self, label: str, values: Mapping[str, Any]) -> bool:
+        return all(run.trusted for run in self.runs_at(label, values))
+
     def estimate(self, metric: str, label: str, values: Mapping[str, Any]) -> Estimate | None:
         """Over the seeds of one point."""
-        runs = (run for run in self.runs if run.label == label and run.values == values)
+        runs = self.runs_at(label, values)
         found = [value for run in runs if (value := run.figure(metric)) is not None]
         return estimate(found) if found else None
+
+
+class _Notices(Progress):
+    """Passes on the notices of a sweep's runs, each once."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._told: set[str] = set()
+
+    def notice(self, text: str) -> None:
+        if text not in self._told:
+            self._told.add(text)
+            self._progress.notice(text)
 
 
 def sweep(
@@ -98,16 +122,18 @@ def sweep(
         for run in _runs(values, point, chosen, seeds, on, folder)
     ]
     claim(folder, on, points)
-    for notice in dict.fromkeys(notice for _, point in points for notice in point.notices):
-        progress.notice(notice)
+    notices = _Notices(progress)
+    for notice in (notice for _, point in points for notice in point.notices):
+        notices.notice(notice)
     progress.writing(folder)
     jobs = {job.result: job for run in runs for job in (run.job, run.optimum) if job}
     errors = {}
+
     with alone_in(folder):
         undone = [job for result, job in jobs.items() if not result.exists()]
         progress.starting("runs", len(undone))
         # Real networks take turns, since they would disturb each other's latencies.
-        for job, error in do_all(undone, (workers or _cores()) if backend.simulated else 1):
+        for job, error in do_all(undone, (workers or cores()) if backend.simulated else 1, notices):
             errors[job.result] = error
             progress.advance()
     progress.finished("runs", {})
@@ -121,10 +147,6 @@ def sweep(
     for metric in dict.fromkeys((*plot, *again)):
         _plot(done, metric, progress)
     return done
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _check(keys: dict[str, list[Any]], seeds: int, workers: int | None) -> None:
@@ -187,7 +209,10 @@ def _write_tables(done: Sweep) -> None:
     ]
     results.write_csv(done.folder / RUNS, rows)
     means = [
-        values | {"strategy": label, **where, "metric": name} | found._asdict()
+        values
+        | {"strategy": label, **where, "metric": name}
+        | found._asdict()
+        | {"trusted": int(done.trusted(label, values))}
         for values in _points(done.vary)
         for label in done.labels
         for name in names
@@ -213,4 +238,5 @@ def _plot(done: Sweep, metric: str, progress: Progress) -> None:
         for fixed in _points(others)
     }
     stem, title = done.folder / PLOTS / plots.file_stem(metric), plots.TITLES.get(metric, metric)
-    plots.plot(stem, series, done.vary.get(key, [""]), key, title, done.simulated)
+    mark = table.mark(done.simulated, {run.label for run in done.runs if not run.trusted})
+    plots.plot(stem, series, done.vary.get(key, [""]), key, title, mark)

@@ -5,7 +5,6 @@ import contextlib
 import logging
 import math
 import socket
-import time
 from collections.abc import AsyncIterator
 from typing import cast
 from urllib.parse import quote
@@ -89,7 +88,7 @@ class Gateway:
             self._daemon.intake.receive(self._face, message)
             self._daemon.flush()  # so a hit is here before its handler would wait for it
         else:
-            self._node.receive(self._face, message, time.monotonic())
+            self._node.receive(self._face, message, self._daemon.now())
             self._daemon.flush_soon()  # this may be called from within a flush
 
     def _stream(self, name: str, span: Span) -> Stream:

@@ -46,7 +46,7 @@ class Content(NamedTuple):
     info: Info
     version: int
     read: Callable[[int, int], Awaitable[bytes]]
-    born: float  # when it was made, on the monotonic clock
+    born: float  # when it was made, on the machine's monotonic clock: HTTP ages are real
 
 
 # Is handed the name without its prefix, and the interest.
@@ -92,14 +92,14 @@ class Producer:
         return math.inf
 
     async def stop(self) -> None:
-        self._daemon.node.disconnect(self._face, time.monotonic())
+        self._daemon.node.disconnect(self._face, self._daemon.now())
         tasks = [job.task for job in self._jobs.values()]
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
 
     def _send(self, message: Data | Nack) -> None:
-        self._daemon.node.receive(self._face, message, time.monotonic())
+        self._daemon.node.receive(self._face, message, self._daemon.now())
         self._daemon.flush_soon()
 
     async def _answer(self, job: _Job) -> None:

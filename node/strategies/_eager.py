@@ -52,6 +52,7 @@ class _Pushed(Transfer, eq=False):
     def hand_to(self, reader: Reader) -> None:
         """Give it the reader that it would have had."""
         self._opener = self._payer = reader
+        reader.stop_waiting()
         self.attach(reader, joined=False)
 
     @property
@@ -91,8 +92,8 @@ class Eager:
 
     def receive(self, face: Face, push: Push) -> None:
         node = self._node
-        if push.id in face.transfers:
-            raise ProtocolError(f"transfer {push.id} is already under way")
+        if push.id <= _FIRST_ID or push.id in face.transfers:
+            raise ProtocolError(f"the id {push.id} is not free for a push")
         if push.searcher == node.name:
             self._arrive(face, push)
             return

@@ -17,7 +17,7 @@ FEW = ("--set", "workload.zipf.requests=60")
 def test_the_demo_measures_six_strategies_on_geant(tmp_path):
     done = cachemesh("demo", *FEW, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    assert re.findall(r"^ *(\w+) +[\d.]+%", done.stdout, re.M) == [
+    assert re.findall(r"^ *(\w+)[ *]+[\d.]+%", done.stdout, re.M) == [
         "lce",
         "lcd",
         "crc",
@@ -26,7 +26,7 @@ def test_the_demo_measures_six_strategies_on_geant(tmp_path):
         "ripple",
     ]
     report = tmp_path / done.stdout.rpartition("Report: ")[2].strip()
-    assert report.read_text().count("data:image/svg+xml") == 3 + 6
+    assert report.read_text().count("data:image/svg+xml") == 4 + 6
     assert len(list((report.parent / "lce" / "logs").iterdir())) == 22
     for summary in report.parent.glob("*/summary.json"):
         assert json.loads(summary.read_text())["failed"] == 0

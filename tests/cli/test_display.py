@@ -36,6 +36,7 @@ def test_the_headline_has_each_figure_under_its_heading():
         "latency_ms": {"mean": 1, "p50": 2, "p95": 3, "p99": 44},
         "cost": {"total": 1234.56},
         "control": {"messages_per_request": 0.5, "bytes_per_request": 66.4},
+        "background": {"keepalives_per_s": 30, "adverts_per_s": 2},
         "failed": 7,
     }
     assert table.headline("a", summary) == (
@@ -46,6 +47,7 @@ def test_the_headline_has_each_figure_under_its_heading():
         "1,234.6",
         "0.500",
         "66",
+        "32",
         "7",
     )
 
@@ -60,7 +62,9 @@ def test_a_parallel_strategy_is_compared_with_its_twin(tmp_path):
 
 def test_the_caption_names_the_warm_up(tmp_path):
     scenario = scenario_of(tmp_path, chain("o", "a"), REQUESTS, "lce", workload={"warmup": 2})
-    assert "10 requests each after a warm-up of 2," in table.caption(run(scenario, tmp_path)[0])
+    assert "10 requests each after a warm-up of 2," in table.caption(
+        {"it": run(scenario, tmp_path)[0]}
+    )
 
 
 def test_latencies_that_are_all_zero_get_no_chart(tmp_path):
@@ -78,7 +82,7 @@ def test_the_time_lines_axis_is_in_plain_numbers(tmp_path, monkeypatch):
 
 
 def test_a_long_legend_fits_its_figure():
-    with figures.drawing(8, 3, simulated=False) as (figure, axes):
+    with figures.drawing(8, 3, mark="") as (figure, axes):
         figures.add_legend(figure, axes.plot([0]) * 25, ["a strategy"] * 25)
         figure.draw_without_rendering()
     assert figure.legends[0].get_window_extent().y0 >= 0

@@ -15,7 +15,7 @@ from cachemesh.cli import app
 from cachemesh.deploy.directory import Directory, claim
 from cachemesh.node.origin import content
 from cachemesh.scenario.errors import InputError
-from support import alive, cachemesh, children, wait_for
+from support import alive, cachemesh, daemons_of, wait_for
 
 TWO_ORIGINS = SCENARIO.replace('["origin"]', '["origin"]\ncatalog = "catalog.csv"')
 
@@ -86,11 +86,11 @@ def test_the_key_is_its_owners_alone(folder):
 
 def test_a_network_outlives_a_node_and_leaves_nothing(tmp_path):
     with standing(tmp_path) as killed:
-        daemons = children(killed.pid)
+        daemons = daemons_of(killed.pid)
         killed.kill()
         wait_for(lambda: not any(map(alive, daemons)))
     with standing(tmp_path, "--drive") as process:
-        daemons = children(process.pid)
+        daemons = daemons_of(process.pid)
         os.kill(daemons[0], signal.SIGKILL)
         name = printed(process, tmp_path / "up.log", "node '(.*)' was killed")[1]
         done = cachemesh("status", cwd=tmp_path)

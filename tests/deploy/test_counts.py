@@ -90,7 +90,7 @@ def _tcp_server():
 @pytest.mark.parametrize("kind", ["lcd", "crc", "oc3n", "occ"])
 async def test_counts_equal_what_a_relay_sees(kind, tmp_path):
     network = Relayed(make_plan(scenario(kind), kind), tmp_path / "logs")
-    summary = await measure(network, "local", tmp_path, lambda: None)
+    summary, _ = await measure(network, "local", tmp_path, lambda: None)
     seen = [entry for entry in network.seen if entry[2][0] not in BACKGROUND]
     by_type, payloads = {}, Counter()
     for sender, receiver, message, size in seen:

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from support import CACHEMESH, alive, children, wait_for
+from support import CACHEMESH, alive, children, daemons_of, wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it looks at /proc")
 
@@ -32,7 +32,7 @@ def running(tmp_path):
         try:
             logs = tmp_path / "out" / "none" / "logs"
             wait_for(lambda: sum("is up" in log.read_text() for log in logs.glob("*")) == 3)
-            daemons = children(driver.pid)
+            daemons = daemons_of(driver.pid)
             assert len(daemons) == 3
             yield driver, daemons
         finally:
@@ -60,3 +60,12 @@ def test_a_daemon_that_dies_fails_the_run_and_is_named(running):
     assert driver.returncode == 1
     assert "was killed by signal 9" in errors and "Traceback" not in errors
     assert not any(map(alive, daemons))
+
+
+def test_the_death_of_the_fork_server_fails_the_run_and_ends_every_daemon(running):
+    driver, daemons = running
+    os.kill(children(driver.pid)[0], signal.SIGKILL)
+    errors = driver.communicate(timeout=60)[1]
+    assert driver.returncode == 1 and "Traceback" not in errors
+    assert "the process that starts the daemons ended" in errors
+    wait_for(lambda: not any(map(alive, daemons)), "the daemons to end")

@@ -17,14 +17,24 @@ from mininet_support import command_of, descendants, needs_mininet  # noqa: F401
 
 from cachemesh import lab
 from cachemesh.deploy import RunError, make_plan
-from cachemesh.deploy.local import LocalNetwork
-from cachemesh.deploy.mininet import LOG, MininetNetwork, spaced
+from cachemesh.deploy.mininet import LOG, MininetNetwork
 from cachemesh.lab.measuring import measure
 from cachemesh.mininet_topos.sandbox import Sandbox
+from cachemesh.protocol.commands import Ping
 from cachemesh.scenario import InputError
 from cachemesh.scenario.loading import from_document
-from cachemesh.scenario.settings import Limits
-from support import PATIENCE, VECTORS, chain, check_vector, drive, read_csv, run, scenario_of, until
+from support import (
+    CASES,
+    PATIENCE,
+    VECTORS,
+    chain,
+    check_vector,
+    drive,
+    read_csv,
+    run,
+    scenario_of,
+    until,
+)
 
 HEADERS = 14 + 20 + 32  # Ethernet, IP, and TCP with timestamps
 
@@ -142,7 +152,7 @@ async def test_a_link_that_misses_its_setting_is_warned_of(tmp_path):
             return uncached(chain("a", "b"), 1, 100).topology
 
     plan = make_plan(uncached(chain("a", "b", delay="200ms"), 1, 100), "none")
-    summary = await measure(Unshaped(plan, tmp_path / "logs"), "mininet", tmp_path, lambda: None)
+    summary, _ = await measure(Unshaped(plan, tmp_path / "logs"), "mininet", tmp_path, lambda: None)
     assert any("and not 400.00 ms" in warning for warning in summary["warnings"])
 
 
@@ -169,6 +179,7 @@ async def test_two_networks_side_by_side_keep_their_own_links(tmp_path):
 
 async def test_a_daemon_is_killed_revived_and_frozen_on_its_host(tmp_path):
     async with network_of(uncached(chain(*"abc", delay="1ms"), 1, 100), tmp_path) as network:
+        await network.set_clock(0.0, running=True)
 
         async def sees(nodes):
             async with asyncio.timeout(60):
@@ -178,8 +189,10 @@ async def test_a_daemon_is_killed_revived_and_frozen_on_its_host(tmp_path):
         await network.kill("b")
         await sees(1)
         await network.revive("b")
+        await network.connect("b")
         await sees(3)
         await network.freeze("c", True)
+        network.clients["b"].tell(Ping)  # no request is there to meet it
         await sees(2)
         await network.freeze("c", False)
         await sees(3)
@@ -265,14 +278,23 @@ def test_a_scenario_s_faults_are_played(tmp_path):
     assert all(int(row["interface_bytes"]) > 0 for row in read_csv(tmp_path / "out/none/links.csv"))
 
 
-def test_only_large_networks_with_no_setting_of_their_own_space_their_keepalives():
-    usual, chosen = Limits(), Limits(silence=3.0)
-    assert spaced(usual, 87) == usual and spaced(chosen, 500) == chosen
-    assert (spaced(usual, 500).keepalive, spaced(usual, 500).silence) == pytest.approx((2, 8))
+def test_a_small_reply_does_not_wait_behind_a_window_of_a_large_one(tmp_path):
+    def check():
+        summary, rows = run(CASES / "runs/queue.toml", tmp_path, "mininet")
+        assert max(float(row["latency_ms"]) for row in rows[1:]) < 150  # two segments take 110
+        assert "slow start" in summary["notices"][-1]
+
+    eventually(check)
 
 
-async def test_the_daemons_of_a_large_network_are_told_to_space_them(tmp_path, monkeypatch):
-    network = network_of(uncached(chain(*map(str, range(176))), 1, 100), tmp_path)
-    monkeypatch.setattr(LocalNetwork, "addressed", lambda self, config, dialed: config)
-    network._hosted, network.addresses = network.plan.configs, {"0": "127.0.0.1:1"}
-    assert network.addressed(network.plan.configs["0"], {}).limits.keepalive == pytest.approx(0.7)
+def test_dilated_links_are_slowed_by_the_kernel_and_the_relay(tmp_path):
+    links = chain("a", "b", delay="10ms", bandwidth="8Mbit")
+    document = uncached(links, 3, "14KB").document | {"dilation": 5}
+    _, rows = run(from_document(document, Path("line.toml")), tmp_path, "mininet")
+    assert 20 + 11 < min(float(row["latency_ms"]) for row in rows) < 5 * 20
+
+
+def test_a_short_queue_drops_packets_and_jitter_changes_no_byte(tmp_path):
+    links = chain("a", "b", delay="2ms", jitter="1ms", bandwidth="20Mbit", queue=2)
+    summary, _ = run(uncached(links, 1, "200KB"), tmp_path, "mininet")
+    assert summary["failed"] == 0 and summary["counters"]["overflowed_frames"] > 0

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from mininet_support import command_of, descendants, namespaces, needs_mininet  # noqa: F401
 
-from support import CACHEMESH, alive, cachemesh, wait_for
+from support import CACHEMESH, alive, cachemesh, children, wait_for
 
 SCENARIO = """
 strategies = { lce = {} }
@@ -56,10 +56,11 @@ def test_a_signal_to_the_driver_leaves_nothing(number, folder):
             logs = folder / "out/lce/logs"
             wait_for(lambda: sum("is up" in log.read_text() for log in logs.glob("*.log")) == 3)
             started = descendants(driver.pid)
-            daemons = [pid for pid in started if "cachemesh.node" in command_of(pid)]
+            (server,) = [pid for pid in children(driver.pid) if "cachemesh.node" in command_of(pid)]
+            daemons = children(server)
             shells = [pid for pid in started if "mininet:" in command_of(pid)]
             assert len(namespaces(daemons)) == 3 and namespaces(daemons) == namespaces(shells)
-            assert not namespaces(started) & namespaces([driver.pid])
+            assert not namespaces(set(started) - {server}) & namespaces([driver.pid])
             assert machine() == before
             # A stopped process notices no closed pipe.
             for pid in started if number == signal.SIGKILL else daemons:

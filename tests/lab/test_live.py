@@ -29,7 +29,7 @@ from cachemesh.lab.live.view import View
 from cachemesh.node.access import Access
 from cachemesh.node.metrics import _own_counters
 from cachemesh.node.report import LinkReport, Report
-from support import children, wait_for
+from support import daemons_of, wait_for
 
 ODD = "<img src=x onerror=alert(1)>/+#"
 
@@ -63,7 +63,7 @@ def test_the_page_shows_traffic_odd_names_and_a_last_will(tmp_path):
             assert (page.count("<line"), page.count("<circle"), page.count("<rect")) == (2, 2, 1)
             assert "<b>3 of 3</b>" in page and re.search(r"Hit ratio</h2><b>[\d.]+%", page)
 
-            os.kill(children(up.pid)[0], signal.SIGKILL)
+            os.kill(daemons_of(up.pid)[0], signal.SIGKILL)
             name = printed(up, tmp_path / "up.log", "node '(.*)' was killed")[1]
             picture(url, lambda s: states(s)[name] == "down")  # and not merely silent
             page = rendered(url, tmp_path)

@@ -145,7 +145,7 @@ def test_ctrl_c_while_the_workers_start_stops_those_that_have(monkeypatch):
     monkeypatch.setattr(threading.Thread, "start", interrupted)
     monkeypatch.setattr(jobs._Worker, "_do", lambda worker, _: wait_for(lambda: worker._stopped))
     with pytest.raises(KeyboardInterrupt):
-        next(jobs.do_all(["a job"] * 2, workers=3))
+        next(jobs.do_all(["a job"] * 2, workers=3, progress=lab.Progress()))
     assert not started[0].is_alive()
 
 

@@ -98,3 +98,26 @@ def test_tc_understands_the_commands_for_netem():
     done = subprocess.run(command, input="\n".join(lines), capture_output=True, text=True)
     refused = ["Error: Specified qdisc kind is unknown.", "Command failed -:3"]
     assert done.stderr.splitlines() == ([] if kernel.has_qdisc("netem") else refused)
+
+
+def test_the_relay_s_jitter_is_seeded_and_keeps_the_order():
+    def dues(seed, gap):
+        direction = _Direction(-1, "near", Shape(delay=0.01, jitter=0.005), seed)
+        return [direction.admit(100, n * gap) - n * gap for n in range(200)]
+
+    assert dues(1, 1) == dues(1, 1) != dues(2, 1)
+    assert 0.005 <= min(dues(1, 1)) < 0.006 and 0.014 < max(dues(1, 1)) <= 0.015
+    assert dues(1, 0) == sorted(dues(1, 0))
+
+
+def test_a_queue_holds_so_many_packets_behind_the_one_that_is_leaving():
+    direction = _Direction(-1, "near", Shape(bandwidth=8000, queue=3), 1)
+    admitted = [direction.admit(1010, now) for now in (0, 0, 0, 0, 0, 0.5, 1, 1)]
+    assert admitted == [1, 2, 3, 4, None, None, 5, None]
+
+
+@pytest.mark.parametrize("extra", [{"jitter": 0.001}, {"queue": 20}])
+def test_jitter_and_queues_are_never_left_to_netem(extra, monkeypatch):
+    monkeypatch.setattr(kernel, "has_qdisc", lambda kind: True)
+    by_kernel, by_relay = divide(Shape(0.0075, 10e6, **extra))
+    assert not by_kernel.delay and extra.items() <= vars(by_relay).items()

@@ -188,7 +188,7 @@ async def test_128_in_flight_are_never_refused_however_slow_the_node():
 
 
 async def test_a_busy_node_keeps_its_links():
-    quick = {"keepalive": 0.2, "silence": 0.8, "lag": 60}
+    quick = {"keepalive": 0.2, "silence": 0.8, "idle": 0.1, "lag": 60}
     async with daemon(neighbours=[{"name": "a"}], **quick) as origin, client_of(origin) as client:
         link = {"name": "o", "address": origin.addresses[0]}
         async with daemon("a", [], [link], **quick) as other:

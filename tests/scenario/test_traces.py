@@ -176,7 +176,7 @@ def test_rates_do_not_count_the_time_before_the_first_request(load):
         ("1,k,2,3,4\n", "line 1: no column is known"),
         ("name,size\na,1\nTotal,1\n", "line 3: .*totals"),
         (LOG[:-12], "line 7: .*cut short"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (zstd.compress(CLEAN.encode())[:-3], "cut short"),
         (struct.pack("<IQIq", 1, 7, 50, -1) * 2 + b"\1\0", "record 3: .*cut short"),
         (b"PK\3\4" + bytes(99), "workbook"),
