@@ -3,8 +3,8 @@
 from typing import Any
 
 from cachemesh.node.config import NodeConfig
-from cachemesh.node.core import Node
-from cachemesh.node.store import Copy
+from cachemesh.node.core.node import Node
+from cachemesh.node.store.store import Copy
 from cachemesh.protocol.messages import Info
 from cachemesh.scenario.settings import Limits
 

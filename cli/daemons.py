@@ -13,8 +13,8 @@ ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="The daemon's
 @app.command()
 def node(config: ConfigFile) -> None:
     """Run one cache node until it is stopped."""
-    from ..node.daemon import Daemon
-    from ..node.process import serve_file
+    from ..node.daemon.daemon import Daemon
+    from ..node.daemon.process import serve_file
 
     raise typer.Exit(serve_file(Daemon, config))
 
@@ -24,6 +24,6 @@ def controller(config: ConfigFile) -> None:
     """Run the controller of occ, a planner or slices."""
     from ..controller import ControllerDaemon
     from ..node.config import CONTROLLER
-    from ..node.process import serve_file
+    from ..node.daemon.process import serve_file
 
     raise typer.Exit(serve_file(ControllerDaemon, config, CONTROLLER))

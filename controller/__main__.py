@@ -3,7 +3,7 @@
 import sys
 
 from ..node.config import CONTROLLER
-from ..node.process import main
+from ..node.daemon.process import main
 from .daemon import ControllerDaemon
 
 sys.exit(main(ControllerDaemon, CONTROLLER))

@@ -11,9 +11,9 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from ..node.daemon import Daemon
+from ..node.daemon.daemon import Daemon
+from ..node.http.app_server import serving
 from ..node.strategies.slices.options import SlicesOptions, SliceTable
-from ..node.web import serving
 from ..scenario.errors import InputError
 from ..scenario.schema import Table, convert
 from ..scenario.units import Size

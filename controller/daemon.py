@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 from msgspec.structs import replace
 
 from ..node.config import CONTROLLER, NodeConfig
-from ..node.daemon import Daemon
+from ..node.daemon.daemon import Daemon
 from ..scenario.errors import InputError
 from .strategies import CONTROLLERS
 

@@ -1,6 +1,6 @@
 """OCC's books for one object. Distances are whole grains, so the sums never drift."""
 
-from ..node.distances import DistanceTable
+from ..node.routing.distances import DistanceTable
 
 
 class Potentials:

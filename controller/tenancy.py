@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 from msgspec.structs import asdict, astuple, replace
 
 from ..node.config import CONTROLLER
-from ..node.daemon import Daemon
+from ..node.daemon.daemon import Daemon
 from ..node.strategies import PATIENCE
 from ..node.strategies.slices.messages import Reading, SliceOrder, SliceReply, Usage
 from ..node.strategies.slices.options import SLICES_A_TENANT, SliceTable, Tenant

@@ -22,9 +22,9 @@ import msgspec
 import uvloop
 from msgspec.structs import replace
 
-from ..node.alarm import Alarm
 from ..node.config import NodeConfig
-from ..node.listening import address_of, listen
+from ..node.daemon.listeners import address_of, listen
+from ..node.daemon.precise_timer import Alarm
 from ..node.timers import Timers
 from ..protocol.addresses import dial, join_address, split_address
 from ..protocol.client import Client

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from ..node.config import CONTROLLER
-from ..node.fingerprint import fingerprint
+from ..node.core.fingerprint import fingerprint
 from ..node.registry import as_table
 from ..protocol.commands import Inspect
 from ..protocol.errors import ConnectError

@@ -9,7 +9,7 @@ from typing import ClassVar
 from msgspec.structs import replace
 
 from ..node.config import CONTROLLER, NodeConfig
-from ..node.listening import address_of, listen
+from ..node.daemon.listeners import address_of, listen
 from .network import RunError
 from .plan import Plan
 from .processes import Daemons

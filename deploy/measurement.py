@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..node import origin
+from ..node.core import origin
 from ..protocol.consumer import Download
 from ..protocol.segments import Blank
 from ..scenario.units import MB

@@ -11,7 +11,7 @@ from packaging import tags
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from ..node.services import SERVICES
+from ..node.daemon.services import SERVICES
 from .network import RunError
 from .plan import Plan
 from .shipping import Files, api_of

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from ..mininet_topos.sandbox import Sandbox
 from ..node.config import NodeConfig
-from ..node.listening import listen
+from ..node.daemon.listeners import listen
 from ..node.registry import as_table
 from ..protocol.addresses import join_address, split_address
 from ..scenario.content import GatewayConfig

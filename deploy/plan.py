@@ -8,9 +8,9 @@ from msgspec.structs import asdict, replace
 
 from ..node.config import CONTROLLER, Neighbour, NodeConfig
 from ..node.eviction import POLICIES
-from ..node.pricing import wire_prices
 from ..node.registry import as_table
 from ..node.strategies import STRATEGIES
+from ..node.strategies._provisioning.prices import wire_prices
 from ..protocol.names import node_prefix
 from ..scenario.content import ObjectConfig, OriginConfig, anchored
 from ..scenario.errors import InputError

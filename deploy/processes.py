@@ -15,11 +15,11 @@ from urllib.parse import quote
 import msgspec
 
 from ..node.config import CONTROLLER, NodeConfig
-from ..node.fork_server import Launch
+from ..node.daemon.fork_server import Launch
 from ..protocol.framing import PREFIX
 
 _GRACE = 3.0
-_CLASSES = "cachemesh.node.daemon:Daemon", "cachemesh.controller.daemon:ControllerDaemon"
+_CLASSES = "cachemesh.node.daemon.daemon:Daemon", "cachemesh.controller.daemon:ControllerDaemon"
 
 
 def daemon_module(name: str) -> str:

@@ -16,9 +16,9 @@ import msgspec
 
 from ..controller.strategies import CONTROLLERS
 from ..node.config import CONTROLLER
-from ..node.core import Node
-from ..node.face import Face
-from ..node.shaper import Shaper
+from ..node.core.face import Face
+from ..node.core.node import Node
+from ..node.core.shaper import Shaper
 from ..node.strategies import STRATEGIES
 from ..protocol.client import DISCONNECTED
 from ..protocol.consumer import Consumer

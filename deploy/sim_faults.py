@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..node.links import Link
+from ..node.core.link import Link
 from ..scenario.faults import Fault
 
 if TYPE_CHECKING:

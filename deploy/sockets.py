@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import networkx as nx
 
-from ..node.alarm import Alarm
+from ..node.daemon.precise_timer import Alarm
 from ..node.timers import Timers
 from ..protocol.client import Client
 from ..protocol.commands import Command, Inspect, Ping, SetClock, Settle

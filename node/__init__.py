@@ -1,13 +1,13 @@
 """The cache node: a core that does no I/O, and the daemon that drives it over sockets."""
 
 from .config import NodeConfig
-from .core import Node
+from .core.face import Face
+from .core.node import Node
+from .core.reader import Reader
+from .core.transfer import Transfer
 from .eviction import Eviction
-from .face import Face
-from .reader import Reader
-from .store import Copy
+from .store.store import Copy
 from .strategies import Strategy, StrategyOptions
-from .transfer import Transfer
 
 __all__ = [
     "Copy",

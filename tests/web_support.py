@@ -12,7 +12,7 @@ from yarl import URL
 
 from cachemesh.controller import ControllerDaemon
 from cachemesh.node import NodeConfig
-from cachemesh.node.daemon import Daemon
+from cachemesh.node.daemon.daemon import Daemon
 from cachemesh.scenario.schema import convert
 from support import until
 

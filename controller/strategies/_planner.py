@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ...node.config import CONTROLLER
-from ...node.core import Node
-from ...node.distances import distance_table
+from ...node.core.node import Node
+from ...node.routing.distances import distance_table
 from ...node.strategies import PATIENCE, Strategy
-from ...node.strategies._planned import (
+from ...node.strategies._shared.planned import (
     LEARNED,
     Findings,
     Place,

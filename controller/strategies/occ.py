@@ -6,12 +6,12 @@ from typing import Any
 import msgspec
 
 from ...node.config import CONTROLLER
-from ...node.core import Node
-from ...node.distances import distance_table
-from ...node.paths import GRAIN, grains
-from ...node.status import LISTED
+from ...node.core.node import Node
+from ...node.core.status import LISTED
+from ...node.routing.distances import distance_table
+from ...node.routing.shortest_paths import GRAIN, grains
 from ...node.strategies import PATIENCE, occ
-from ...node.strategies._facility import Facility, Order
+from ...node.strategies._shared.facility import Facility, Order
 from ...node.timers import Timer
 from ...protocol.messages import Routed
 from ...scenario.prices import Prices, price_at

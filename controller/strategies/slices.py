@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 
-from ...node.core import Node
-from ...node.daemon import Daemon
+from ...node.core.node import Node
+from ...node.daemon.daemon import Daemon
 from ...node.strategies import Strategy
 from ...node.strategies.slices.messages import MESSAGES, SliceReply
 from ...node.strategies.slices.options import SlicesOptions

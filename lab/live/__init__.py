@@ -9,7 +9,7 @@ import msgspec
 from aiohttp import web
 
 from ...deploy.directory import Directory
-from ...node.web import serving
+from ...node.http.app_server import serving
 from ...scenario.settings import MqttSettings
 from .feeds import poll, subscribe
 from .layout import Layout

@@ -7,8 +7,8 @@ import aiomqtt
 import msgspec
 
 from ...deploy.directory import PATIENCE, Directory
-from ...node import broker
-from ...node.report import Report
+from ...node.core.report import Report
+from ...node.telemetry import broker
 from ...protocol.errors import ConnectError, ProtocolError
 from ...scenario.errors import InputError
 from ...scenario.settings import MqttSettings

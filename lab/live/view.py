@@ -6,8 +6,8 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from ...node.access import BOUNDS
-from ...node.report import Report
+from ...node.core.accounting import BOUNDS
+from ...node.core.report import Report
 
 WINDOW = 5.0  # seconds over which rates are taken
 _MISSED = 3  # reports, after which a node counts as silent

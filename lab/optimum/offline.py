@@ -9,8 +9,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ...node.distances import DistanceTable
-from ...node.paths import GRAIN
+from ...node.routing.distances import DistanceTable
+from ...node.routing.shortest_paths import GRAIN
 from ...scenario.loading import Scenario
 from ...scenario.optimum import OptimumTable
 from ...scenario.prices import price_at

@@ -7,7 +7,7 @@ import json
 import os
 import sys
 
-from ...node.process import die_with_parent
+from ...node.daemon.process import die_with_parent
 from .jobs import Job
 
 die_with_parent()

@@ -14,9 +14,9 @@ from ...scenario.units import Natural, Positive, Share
 from ..registry import Registry
 
 if TYPE_CHECKING:
-    from ..core import Node
-    from ..partition import Partition
-    from ..store import Copy
+    from ..core.node import Node
+    from ..store.partition import Partition
+    from ..store.store import Copy
 
 T = TypeVar("T")
 

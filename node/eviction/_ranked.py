@@ -3,8 +3,8 @@
 import heapq
 from typing import Any
 
-from ..core import Node
-from ..store import Copy
+from ..core.node import Node
+from ..store.store import Copy
 from . import Eviction
 
 Rank = tuple[float, int, str]  # the key, when it was set, and the object

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Generic, TypeVar
 
 from msgspec import Meta
 
-from ..core import Node
-from ..store import Copy
+from ..core.node import Node
+from ..store.store import Copy
 from . import Eviction, EvictionOptions
 
 Row = TypeVar("Row")

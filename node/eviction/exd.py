@@ -3,7 +3,7 @@
 import math
 
 from ...scenario.units import Number
-from ..store import Copy
+from ..store.store import Copy
 from . import EvictionOptions
 from ._ranked import Ranked
 

@@ -4,7 +4,7 @@ import math
 
 from ...scenario.errors import InputError
 from ...scenario.units import Positive
-from ..core import Node
+from ..core.node import Node
 from . import of_class
 from .exd import Exd, ExdOptions
 

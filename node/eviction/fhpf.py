@@ -1,7 +1,7 @@
 """An approximation of Forgetting History and Predicting Future, from OCR's outline of it."""
 
 from ...scenario.units import Share
-from ..store import Copy
+from ..store.store import Copy
 from ._sampled import Sampled, SampleOptions
 
 

@@ -1,6 +1,6 @@
 """First in, first out."""
 
-from ..store import Copy
+from ..store.store import Copy
 from .lru import Lru
 
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ...scenario.units import MB
-from ..core import Node
-from ..store import Copy
+from ..core.node import Node
+from ..store.store import Copy
 from ._ranked import Ranked
 
 

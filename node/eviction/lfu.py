@@ -1,6 +1,6 @@
 """Least frequently used, counting since the copy came; of equals, the least recently used."""
 
-from ..store import Copy
+from ..store.store import Copy
 from ._ranked import Ranked
 
 

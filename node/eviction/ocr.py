@@ -7,7 +7,7 @@ copy's threshold after a growth that is known in advance, and that is the copy's
 
 import math
 
-from ..store import Copy
+from ..store.store import Copy
 from ._ranked import Ranked
 
 

@@ -7,8 +7,8 @@ from msgspec import Struct, field
 
 from ...scenario.errors import InputError
 from ...scenario.units import Share
-from ..core import Node
-from ..store import Copy
+from ..core.node import Node
+from ..store.store import Copy
 from . import of_class
 from ._sampled import Sampled, SampleOptions
 

@@ -1,6 +1,6 @@
 """Any copy, with equal chances."""
 
-from ..store import Copy
+from ..store.store import Copy
 from ._sampled import Sampled
 
 

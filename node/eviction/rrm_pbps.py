@@ -4,8 +4,8 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from ..core import Node
-from ..store import Copy
+from ..core.node import Node
+from ..store.store import Copy
 from .pbps import Pbps, PbpsOptions
 
 _RISE = 1.1

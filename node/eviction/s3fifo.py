@@ -4,8 +4,8 @@ from collections import OrderedDict
 from typing import Any
 from weakref import WeakSet
 
-from ..core import Node
-from ..store import Copy
+from ..core.node import Node
+from ..store.store import Copy
 from . import Eviction
 
 _SMALL, _GHOST = 0.1, 0.9  # of the capacity

@@ -3,8 +3,8 @@
 from collections import OrderedDict
 from typing import Any
 
-from ..core import Node
-from ..store import Copy
+from ..core.node import Node
+from ..store.store import Copy
 from . import Eviction
 
 

@@ -10,11 +10,11 @@ from ..registry import Registry
 
 if TYPE_CHECKING:
     from ...scenario.loading import Scenario
-    from ..core import Node
-    from ..face import Face
-    from ..reader import Reader
-    from ..store import Copy
-    from ..transfer import Transfer
+    from ..core.face import Face
+    from ..core.node import Node
+    from ..core.reader import Reader
+    from ..core.transfer import Transfer
+    from ..store.store import Copy
 
 # Timers only cover faults, so this is far longer than any search or query should take.
 PATIENCE = 4.0

@@ -2,9 +2,9 @@
 
 from ...protocol.messages import Head
 from ...scenario.units import Share
-from ..core import Node
-from ..transfer import Transfer
-from ._en_route import EnRoute, EnRouteOptions
+from ..core.node import Node
+from ..core.transfer import Transfer
+from ._shared.on_path import EnRoute, EnRouteOptions
 
 
 class BernoulliOptions(EnRouteOptions, frozen=True, kw_only=True):

@@ -1,6 +1,6 @@
 """Cache All: each cache below the holder stores the object if it has room, and evicts nothing."""
 
-from ._promising import Promising
+from ._shared.windowed import Promising
 
 
 class CacheAll(Promising):

@@ -5,13 +5,13 @@ cache on the way back stores the object.
 from typing import Any
 
 from ...protocol.messages import Head
-from ..core import Node
-from ..face import Face
-from ..reader import Reader
-from ..transfer import Transfer
+from ..core.face import Face
+from ..core.node import Node
+from ..core.reader import Reader
+from ..core.transfer import Transfer
 from . import Strategy
-from ._en_route import HoldOptions
-from ._nearest import NEAREST_MESSAGES, Nearest
+from ._shared.nearest_holder import NEAREST_MESSAGES, Nearest
+from ._shared.on_path import HoldOptions
 
 
 class Ccn(Strategy):

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from ...protocol.framing import decode_note, encode
 from ...protocol.messages import Amount, Head, Info, Record
-from ..reader import Reader
-from ..transfer import Transfer
-from ._en_route import STORE, EnRoute, EnRouteOptions
+from ..core.reader import Reader
+from ..core.transfer import Transfer
+from ._shared.on_path import STORE, EnRoute, EnRouteOptions
 
 if TYPE_CHECKING:
     from ...scenario.loading import Scenario

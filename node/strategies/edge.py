@@ -1,9 +1,9 @@
 """Edge caching: the first cache on the way up stores the object, and no other is consulted."""
 
 from ...protocol.messages import Head, Steer
-from ..reader import Reader
-from ..transfer import Transfer
-from ._en_route import EnRoute
+from ..core.reader import Reader
+from ..core.transfer import Transfer
+from ._shared.on_path import EnRoute
 
 
 class Edge(EnRoute):

@@ -17,14 +17,14 @@ from ...protocol.messages import (
     Record,
     Routed,
 )
-from ..core import Node
-from ..face import Face
-from ..reader import Reader
-from ..store import Copy
+from ..core.face import Face
+from ..core.node import Node
+from ..core.reader import Reader
+from ..core.transfer import Transfer
+from ..store.store import Copy
 from ..timers import Timer
-from ..transfer import Transfer
 from . import StrategyOptions
-from ._en_route import STORE, EnRoute
+from ._shared.on_path import STORE, EnRoute
 
 
 class ExclusiveOptions(StrategyOptions, frozen=True, kw_only=True):

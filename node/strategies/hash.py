@@ -4,11 +4,11 @@ import functools
 
 from ...protocol.messages import Head, Steer
 from ...scenario.seeds import stable_hash
-from ..core import Node
-from ..reader import Reader
-from ..transfer import Transfer
+from ..core.node import Node
+from ..core.reader import Reader
+from ..core.transfer import Transfer
 from . import Strategy
-from ._en_route import HoldOptions
+from ._shared.on_path import HoldOptions
 
 
 class Hash(Strategy):

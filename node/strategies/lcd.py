@@ -1,9 +1,9 @@
 """Leave Copy Down: only the first cache below the holder stores the object."""
 
 from ...protocol.messages import Head, Info
-from ..reader import Reader
-from ..transfer import Transfer
-from ._en_route import STORE, EnRoute
+from ..core.reader import Reader
+from ..core.transfer import Transfer
+from ._shared.on_path import STORE, EnRoute
 
 
 class Lcd(EnRoute):

@@ -1,8 +1,8 @@
 """Leave Copy Everywhere: each cache below the holder stores the object."""
 
 from ...protocol.messages import Head
-from ..transfer import Transfer
-from ._en_route import EnRoute
+from ..core.transfer import Transfer
+from ._shared.on_path import EnRoute
 
 
 class Lce(EnRoute):

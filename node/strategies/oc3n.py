@@ -13,15 +13,15 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from ...protocol.messages import MAX_HOPS, Amount, Count, Message, Name, NodeName, Routed
-from ..core import Node
-from ..face import Face
-from ..reader import Reader
-from ..status import LISTED
+from ..core.face import Face
+from ..core.node import Node
+from ..core.reader import Reader
+from ..core.status import LISTED
 from ..timers import Timer
 from . import PATIENCE
-from ._eager import Eager, Push
-from ._facility import Facility, FacilityOptions, Order
-from ._ring import Bid, Feedback, Holder, Key, Ring, Search
+from ._shared.eager_delivery import Eager, Push
+from ._shared.facility import Facility, FacilityOptions, Order
+from ._shared.ring_search import Bid, Feedback, Holder, Key, Ring, Search
 
 
 class Oc3nOptions(FacilityOptions, frozen=True, kw_only=True):

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from ...protocol.messages import Count, Info, Name, NodeName, Routed, Text
 from ..config import CONTROLLER
-from ..core import Node
-from ..pricing import wire_prices
-from ..reader import Reader
-from ..store import Copy
+from ..core.node import Node
+from ..core.reader import Reader
+from ..store.store import Copy
 from ..timers import Timer
 from . import PATIENCE
-from ._facility import Facility, FacilityOptions, Order
+from ._provisioning.prices import wire_prices
+from ._shared.facility import Facility, FacilityOptions, Order
 
 if TYPE_CHECKING:
     from ...scenario.loading import Scenario

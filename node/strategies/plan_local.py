@@ -1,6 +1,6 @@
 """The least traffic inside: each cache holds what its own clients ask for most."""
 
-from ._planned import Planned
+from ._shared.planned import Planned
 
 
 class PlanLocal(Planned):

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 from ...protocol.messages import Count, Head, Info, Name, Routed, Steer
 from ...scenario.errors import InputError
-from ..core import Node
-from ..reader import Reader
-from ..store import Copy
-from ..transfer import Transfer
+from ..core.node import Node
+from ..core.reader import Reader
+from ..core.transfer import Transfer
+from ..store.store import Copy
 from . import Strategy, StrategyOptions
 
 if TYPE_CHECKING:

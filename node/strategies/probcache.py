@@ -4,10 +4,10 @@ likelier a cache is to store the object.
 
 from ...protocol.framing import decode_note, encode
 from ...protocol.messages import Amount, Head, Hops, Info, Record
-from ..core import Node
-from ..reader import Reader
-from ..transfer import Transfer
-from ._en_route import EnRoute, EnRouteOptions
+from ..core.node import Node
+from ..core.reader import Reader
+from ..core.transfer import Transfer
+from ._shared.on_path import EnRoute, EnRouteOptions
 
 _TIME_WINDOW = 10
 

@@ -1,6 +1,6 @@
 """Random Caching, version 1: the probability is the share of the node's users that asked."""
 
-from ._promising import Popular
+from ._shared.windowed import Popular
 
 
 class Random1(Popular):

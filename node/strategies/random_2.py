@@ -1,6 +1,6 @@
 """Random Caching, version 2: the probability of version 1, times the cache's free share."""
 
-from ._promising import Popular
+from ._shared.windowed import Popular
 
 
 class Random2(Popular):

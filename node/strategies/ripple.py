@@ -28,15 +28,15 @@ from ...protocol.messages import (
 )
 from ...scenario.errors import InputError
 from ..clock import ROUNDING
-from ..core import Node
-from ..distances import DistanceTable, distance_table
-from ..face import Face
-from ..paths import GRAIN, grains
-from ..reader import Reader
-from ..status import LISTED
-from ..store import Copy
-from ..transfer import Transfer
-from ._facility import FacilityOptions, Periodic
+from ..core.face import Face
+from ..core.node import Node
+from ..core.reader import Reader
+from ..core.status import LISTED
+from ..core.transfer import Transfer
+from ..routing.distances import DistanceTable, distance_table
+from ..routing.shortest_paths import GRAIN, grains
+from ..store.store import Copy
+from ._shared.facility import FacilityOptions, Periodic
 
 if TYPE_CHECKING:
     from ...scenario.loading import Scenario

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import zipfile
 
-from cachemesh.node.origin import content
+from cachemesh.node.core.origin import content
 from cachemesh.protocol import Client
 from support import CACHEMESH, ROOT, cachemesh, read_csv, wait_for
 
@@ -82,7 +82,7 @@ def test_hand_started_daemons_run_occ(tmp_path):
 
 def test_a_daemon_imports_nothing_heavy():
     heavy = "{'networkx', 'aiohttp', 'scipy', 'numpy', 'typer'}"
-    code = f"import sys, cachemesh.node.process; print({heavy} & set(sys.modules))"
+    code = f"import sys, cachemesh.node.daemon.fork_server; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-P", "-c", code], text=True) == "set()\n"
 
 

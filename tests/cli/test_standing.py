@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from cachemesh import deploy
 from cachemesh.cli import app
 from cachemesh.deploy.directory import Directory, claim
-from cachemesh.node.origin import content
+from cachemesh.node.core.origin import content
 from cachemesh.scenario.errors import InputError
 from support import alive, cachemesh, daemons_of, wait_for
 

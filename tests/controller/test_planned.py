@@ -7,9 +7,9 @@ import pytest
 from schedules import random_scenario, simulate
 
 from cachemesh.deploy import make_plan
-from cachemesh.node import origin
 from cachemesh.node.config import CONTROLLER
-from cachemesh.node.strategies._planned import Place, Placement
+from cachemesh.node.core import origin
+from cachemesh.node.strategies._shared.planned import Place, Placement
 from cachemesh.protocol.messages import Info
 from cachemesh.scenario.errors import InputError
 from cachemesh.scenario.faults import Fault

@@ -15,8 +15,8 @@ from cachemesh.controller import ControllerDaemon, tenancy
 from cachemesh.controller.tokens import tenant_token
 from cachemesh.node import NodeConfig
 from cachemesh.node.config import CONTROLLER
-from cachemesh.node.daemon import Daemon
-from cachemesh.node.origin import SyntheticOrigin, content
+from cachemesh.node.core.origin import SyntheticOrigin, content
+from cachemesh.node.daemon.daemon import Daemon
 from cachemesh.node.strategies.slices.options import SlicesOptions
 from cachemesh.protocol import Client
 from cachemesh.scenario.errors import InputError

@@ -6,7 +6,7 @@ from live_support import SCENARIO, standing, succeeds
 from cachemesh import lab
 from cachemesh.deploy.directory import Directory
 from cachemesh.node import NodeConfig
-from cachemesh.node.fingerprint import fingerprint
+from cachemesh.node.core.fingerprint import fingerprint
 from cachemesh.protocol.commands import Inspect
 from cachemesh.scenario.errors import InputError
 from cachemesh.scenario.schema import convert

@@ -26,9 +26,9 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from cachemesh import lab
 from cachemesh.lab.live.view import View
-from cachemesh.node.access import Access
-from cachemesh.node.metrics import _own_counters
-from cachemesh.node.report import LinkReport, Report
+from cachemesh.node.core.accounting import Access
+from cachemesh.node.core.report import LinkReport, Report
+from cachemesh.node.telemetry.prometheus import _own_counters
 from support import daemons_of, wait_for
 
 ODD = "<img src=x onerror=alert(1)>/+#"

@@ -8,7 +8,7 @@ import msgpack
 import pytest
 
 from cachemesh.node import NodeConfig
-from cachemesh.node.daemon import Daemon
+from cachemesh.node.daemon.daemon import Daemon
 from cachemesh.protocol import Client, ConnectError, FetchError
 from cachemesh.protocol.addresses import split_address
 from cachemesh.protocol.consumer import Download

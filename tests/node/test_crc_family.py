@@ -5,7 +5,7 @@ import random
 import pytest
 
 from cachemesh.deploy import make_plan
-from cachemesh.node.strategies._windows import Window
+from cachemesh.node.strategies._shared.windows import Window
 from cachemesh.node.strategies.crc.decision import Load
 from cachemesh.node.strategies.crc.messages import Offer
 from cachemesh.protocol.messages import Steer

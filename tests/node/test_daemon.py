@@ -10,8 +10,8 @@ import msgpack
 import pytest
 
 from cachemesh.node import NodeConfig
-from cachemesh.node.daemon import Daemon
-from cachemesh.node.origin import content
+from cachemesh.node.core.origin import content
+from cachemesh.node.daemon.daemon import Daemon
 from cachemesh.protocol import Client, ConnectError, FetchError
 from cachemesh.protocol.addresses import split_address
 from cachemesh.scenario import InputError

@@ -12,7 +12,7 @@ from schedules import KINDS, random_scenario, variants
 
 from cachemesh.deploy import make_plan
 from cachemesh.deploy.sim import SimNetwork
-from cachemesh.node.core import CLIENT_MESSAGES
+from cachemesh.node.core.node import CLIENT_MESSAGES
 from cachemesh.protocol import ProtocolError
 from cachemesh.protocol.framing import FrameReader, frame
 from cachemesh.protocol.messages import Bye

@@ -7,7 +7,7 @@ from eviction import KINDS
 from one_cache import OneCache
 
 from cachemesh.node.eviction import Rebalance
-from cachemesh.node.rebalancing import Rebalancer, next_shares
+from cachemesh.node.store.rebalancing import Rebalancer, next_shares
 from cachemesh.scenario import InputError
 
 

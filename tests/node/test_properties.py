@@ -9,7 +9,7 @@ import networkx as nx
 import pytest
 
 from cachemesh.node.config import CONTROLLER
-from cachemesh.node.store import Store
+from cachemesh.node.store.store import Store
 from cachemesh.scenario.loading import from_document
 from support import drive, simulated
 

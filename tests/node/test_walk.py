@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from cachemesh.node.origin import content
+from cachemesh.node.core.origin import content
 from cachemesh.protocol import FetchError
 from cachemesh.protocol.consumer import Download
 from cachemesh.protocol.messages import SEGMENT, WINDOW, Data

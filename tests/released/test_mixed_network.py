@@ -10,8 +10,8 @@ import tomli_w
 from live_support import background, printed
 
 from cachemesh.node import NodeConfig
-from cachemesh.node.daemon import Daemon
-from cachemesh.node.origin import content
+from cachemesh.node.core.origin import content
+from cachemesh.node.daemon.daemon import Daemon
 from cachemesh.protocol import Client
 from cachemesh.scenario.schema import convert
 from support import ROOT, until

@@ -16,7 +16,7 @@ import pytest
 from cachemesh import lab
 from cachemesh.deploy.directory import Directory
 from cachemesh.node.config import load_config
-from cachemesh.node.daemon import Daemon
+from cachemesh.node.daemon.daemon import Daemon
 from cachemesh.node.strategies import STRATEGIES
 from cachemesh.protocol import Client, FetchError, ProtocolError, handshake
 from cachemesh.protocol.addresses import split_address

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ....protocol.names import prefix_of
-from ...core import Node
-from ...face import Face
-from .._windows import Windows
+from ...core.face import Face
+from ...core.node import Node
+from .._shared.windows import Windows
 from .messages import Demand, Share
 
 _SHARES_A_MESSAGE = 300

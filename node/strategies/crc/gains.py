@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from ....scenario.seeds import stable_hash
 from ....scenario.units import MB
-from ...core import Node
-from ...face import Face
+from ...core.face import Face
+from ...core.node import Node
 from .options import CrcOptions
 
 # Of the size in MB, the link's energy and the sender's green energy

@@ -1,7 +1,7 @@
 """What CRC's nodes tell each other."""
 
 from ....protocol.messages import Amount, Count, Message, Name, NodeName, Record, Signed
-from .._windows import Window
+from .._shared.windows import Window
 
 
 class Probe(Message, frozen=True):

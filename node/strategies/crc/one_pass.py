@@ -10,9 +10,9 @@ from msgspec import Meta
 from ....protocol.framing import decode_note, encode
 from ....protocol.messages import Amount, Count, Head, Info, Record
 from ....scenario.units import MB
-from ...reader import Reader
-from ...transfer import Transfer
-from .._windows import Window
+from ...core.reader import Reader
+from ...core.transfer import Transfer
+from .._shared.windows import Window
 from .decision import cost, steps
 from .promises import density
 

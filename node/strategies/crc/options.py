@@ -6,7 +6,7 @@ from msgspec import Meta
 
 from ....scenario.errors import InputError
 from ....scenario.units import Number, Share, Span
-from .._windows import WindowOptions
+from .._shared.windows import WindowOptions
 
 
 class CrcOptions(WindowOptions, frozen=True, kw_only=True):

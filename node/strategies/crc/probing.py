@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ....protocol.messages import Info, Steer
-from ...core import Node
-from ...face import Face
-from ...reader import Reader
+from ...core.face import Face
+from ...core.node import Node
+from ...core.reader import Reader
 from ...timers import Timer
 from .. import PATIENCE
-from .._windows import Windows
+from .._shared.windows import Windows
 from .messages import Offer, Probe, ProbeReply
 
 Way = tuple[str, str | None]  # a name, and the holder to make for if that is not the origin

@@ -5,11 +5,11 @@ import itertools
 from typing import NamedTuple
 
 from ....scenario.units import MB
-from ...core import Node
-from ...partition import Partition
-from ...store import Copy
-from ...transfer import Transfer
-from .._windows import Windows
+from ...core.node import Node
+from ...core.transfer import Transfer
+from ...store.partition import Partition
+from ...store.store import Copy
+from .._shared.windows import Windows
 from .decision import Calibration, Load, cost
 from .options import CrcOptions
 

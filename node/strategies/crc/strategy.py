@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 from ....protocol.framing import decode_note, encode
 from ....protocol.messages import Head, Info, Steer
 from ....scenario.errors import InputError
-from ...core import Node
-from ...face import Face
-from ...reader import Reader
-from ...status import LISTED
-from ...store import Copy
-from ...transfer import Transfer
-from .._demand import given_rates
-from .._en_route import EnRoute
-from .._nearest import NEAREST_MESSAGES, Nearest
-from .._windows import Windows
+from ...core.face import Face
+from ...core.node import Node
+from ...core.reader import Reader
+from ...core.status import LISTED
+from ...core.transfer import Transfer
+from ...store.store import Copy
+from .._provisioning.demand import given_rates
+from .._shared.nearest_holder import NEAREST_MESSAGES, Nearest
+from .._shared.on_path import EnRoute
+from .._shared.windows import Windows
 from .expectation import Expectation, Given, Learned
 from .gains import Gain
 from .messages import Demand, Header, Probe, ProbeReply, Restore

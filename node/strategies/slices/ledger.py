@@ -1,7 +1,7 @@
 """What a node has heard of every node's slices. It steers requests, and outlives a restart."""
 
 from ...config import CONTROLLER
-from ...core import Node
+from ...core.node import Node
 from .messages import Homes, Lease, Reminder
 
 

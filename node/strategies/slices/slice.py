@@ -6,11 +6,11 @@ from typing import Any
 from msgspec.structs import asdict
 
 from ....protocol.messages import Reason, Steer
-from ...core import Node
-from ...reader import Reader
-from ...transfer import Transfer
-from .._filling import Filling
-from .._planned import in_parts
+from ...core.node import Node
+from ...core.reader import Reader
+from ...core.transfer import Transfer
+from .._shared.fill_queue import Filling
+from .._shared.planned import in_parts
 from .messages import MOST_BYTE_SECONDS, Inventory, Lease, Pull, Reading, Usage
 
 _POLL = 0.05

@@ -9,10 +9,10 @@ from ....protocol.messages import Head, Info, Routed, Steer
 from ....protocol.names import node_prefix, prefix_of
 from ....scenario.errors import InputError
 from ...config import CONTROLLER
-from ...core import Node
-from ...reader import Reader
-from ...store import Copy
-from ...transfer import Transfer
+from ...core.node import Node
+from ...core.reader import Reader
+from ...core.transfer import Transfer
+from ...store.store import Copy
 from .. import Strategy
 from .ledger import Ledger
 from .messages import (

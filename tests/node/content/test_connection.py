@@ -9,9 +9,9 @@ import pytest
 from aiohttp import web
 from web_support import always, behind, elapsed, line
 
-from cachemesh.node.content import gateway
-from cachemesh.node.content.connection import Connection
-from cachemesh.node.web import SERVER_OPTIONS
+from cachemesh.node.http import gateway
+from cachemesh.node.http.app_server import SERVER_OPTIONS
+from cachemesh.node.http.connection import Connection
 from support import until
 
 

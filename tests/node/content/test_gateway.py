@@ -7,8 +7,8 @@ import pytest
 from aiohttp import web
 from web_support import behind, line
 
-from cachemesh.node.content.selection import Range, Selection, covers, select
-from cachemesh.node.origin import content
+from cachemesh.node.core.origin import content
+from cachemesh.node.http.selection import Range, Selection, covers, select
 from support import until
 
 SIZE = 200_000

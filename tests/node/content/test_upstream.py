@@ -12,8 +12,8 @@ import pytest
 from aiohttp import web
 from web_support import always, behind, elapsed
 
-from cachemesh.node.content import upstream
-from cachemesh.node.content.freshness import shared_lifetime, strong_validator
+from cachemesh.node.http import http_origin
+from cachemesh.node.http.freshness import shared_lifetime, strong_validator
 from cachemesh.protocol import Client, FetchError
 from support import until
 
@@ -219,7 +219,7 @@ async def test_ranges_and_heads_of_any_server(kind, tmp_path):
 async def test_the_spool_is_bounded_and_given_back(monkeypatch):
     async with behind(chunked, capacity=0) as net:
         for limit, status in [(len(BYTES) - 1, 502), (len(BYTES), 200)]:
-            monkeypatch.setattr(upstream, "MAX_SPOOLED", limit)
+            monkeypatch.setattr(http_origin, "MAX_SPOOLED", limit)
             assert (await net.get("/site/a")).status == status
 
 
@@ -297,7 +297,7 @@ async def test_a_part_that_was_not_asked_for_is_never_passed_on():
 
 
 async def test_a_large_reply_with_no_validator_is_not_shared(monkeypatch):
-    monkeypatch.setattr(upstream, "MAX_HASHED", 4)
+    monkeypatch.setattr(http_origin, "MAX_HASHED", 4)
     async with behind(always(b"hello")) as net:
         assert [(await net.get("/site/a")).body for _ in range(2)] == [b"hello"] * 2
         assert len(net.seen) == 2

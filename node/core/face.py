@@ -1,0 +1,39 @@
+"""The core's view of one connection."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from .link import Link
+    from .reader import Reader
+    from .transfer import Transfer
+
+# A producer stands for an origin that needs I/O: it is sent interests, and answers with data.
+Role = Literal["client", "neighbour", "producer"]
+
+
+class Face:
+    """`room` is the payload that the driver will take before it calls `Node.drained`.
+
+    Segments wait here, in `backlog`, and not in the socket's buffer. So other messages pass
+    them, transfers take turns, and a negative request stops what has not left.
+    """
+
+    def __init__(
+        self, role: Role, handle: Any, room: float, link: Link | None = None, session: int = 0
+    ) -> None:
+        self.role = role
+        self.handle = handle  # the driver's own
+        self.room = room
+        self.link = link
+        self.session = session
+        self.name = link.name if link else role
+        self.open = True
+        self.backlog: deque[Reader] = deque()
+        self.readers: dict[int, Reader] = {}  # by the peer's ids
+        self.transfers: dict[int, Transfer] = {}  # by ours
+        self.last_id = 0
+        self.sent = 0  # these two leave out keep-alives, which never settle
+        self.heard = 0

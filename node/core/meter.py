@@ -1,0 +1,45 @@
+"""Counts what a node sends over one link. Drivers feed it, since they know the encoded size."""
+
+from ...protocol.framing import encode
+from ...protocol.messages import Data, Interest, Message
+
+_EMPTY_NOTE = len(encode(b""))
+_EMPTY_PAIR = len(encode((b"", None)))
+
+
+class Meter:
+    def __init__(self) -> None:
+        self._types: dict[type[Message], list[int]] = {}
+        self._added = 0
+        self._payload = 0
+
+    def count(self, message: Message, size: int) -> None:
+        """`size` is the whole frame's."""
+        totals = self._types.get(type(message))
+        if totals is None:
+            totals = self._types[type(message)] = [0, 0]
+        totals[0] += 1
+        totals[1] += size
+        if type(message) is Data:
+            self._payload += len(message.payload)
+            if (head := message.head) is not None and head.note:
+                self._added += len(encode(head.note)) - _EMPTY_NOTE
+        elif type(message) is Interest and (message.note or message.steer):
+            self._added += len(encode((message.note, message.steer))) - _EMPTY_PAIR
+
+    @property
+    def frames(self) -> int:
+        return sum(count for count, _ in self._types.values())
+
+    def totals(self) -> dict[str, object]:
+        control = [totals for kind, totals in self._types.items() if kind.traffic == "control"]
+        return {
+            "messages": {
+                kind.__struct_config__.tag: {"count": count, "bytes": size}
+                for kind, (count, size) in self._types.items()
+            },
+            "control_messages": sum(count for count, _ in control),
+            "control_bytes": sum(size for _, size in control) + self._added,
+            "added_bytes": self._added,
+            "payload_bytes": self._payload,
+        }

@@ -1,0 +1,60 @@
+"""An origin of made-up objects, whose bytes anyone can work out again from the name."""
+
+import functools
+import hashlib
+
+from ...protocol.messages import SEGMENT, Info
+from ...protocol.segments import Segment, blank, seal
+from ...scenario.content import ObjectConfig, OriginConfig
+
+_BLANK_STEPS = 16  # a blank object of any size moves in about this many segments
+
+
+@functools.cache
+def _pool() -> bytes:
+    return hashlib.shake_128(b"cachemesh").digest(2 * SEGMENT)
+
+
+def payload(name: str, index: int, length: int) -> bytes:
+    """A digest of the name and the index, then the stretch of the pool that the digest picks."""
+    digest = hashlib.blake2b(f"{name}\0{index}".encode(), digest_size=16).digest()
+    start = int.from_bytes(digest[:2])
+    return digest[:length] + _pool()[start : start + max(length - 16, 0)]
+
+
+def content(name: str, size: int) -> bytes:
+    """The whole of the object that an origin serves under this full name."""
+    info = Info(size)
+    return b"".join(payload(name, index, info.length(index)) for index in range(info.segments))
+
+
+class Original:
+    """One object at its origin. Each segment is made when it is due to leave."""
+
+    version = 1
+
+    def __init__(self, name: str, info: Info, real_bytes: bool) -> None:
+        self.info = info
+        self._name = name
+        self._real_bytes = real_bytes
+
+    def segment(self, index: int) -> Segment:
+        length = self.info.length(index)
+        return seal(payload(self._name, index, length)) if self._real_bytes else blank(length)
+
+
+class SyntheticOrigin:
+    def __init__(self, config: OriginConfig, real_bytes: bool) -> None:
+        self._objects = config.objects
+        self._other = None if config.size is None else ObjectConfig(size=config.size)
+        self._skip = len(config.prefix) + 2
+        self._real_bytes = real_bytes
+
+    def open(self, name: str) -> Original | None:
+        listed = self._objects.get(name[self._skip :], self._other)
+        if listed is None:
+            return None
+        large = not self._real_bytes and listed.size > 4 * _BLANK_STEPS * SEGMENT
+        step = -(-listed.size // _BLANK_STEPS) if large else SEGMENT
+        info = Info(listed.size, listed.lifetime, listed.cost, step=step)
+        return Original(name, info, self._real_bytes)

@@ -1,0 +1,191 @@
+"""The HTTP gateway: a client of its own node, so that every strategy sees its requests."""
+
+import asyncio
+import contextlib
+import logging
+import math
+import socket
+from collections.abc import AsyncIterator
+from typing import cast
+from urllib.parse import quote
+
+from aiohttp import web
+
+from ...protocol.consumer import Consumer
+from ...protocol.errors import FetchError
+from ...protocol.messages import SEGMENT, Data, Interest, Message, Nack, Reason
+from ...protocol.stream import Stream
+from ...scenario.content import GatewayConfig
+from ...scenario.errors import InputError
+from ..daemon.daemon import Daemon
+from ..daemon.listeners import BACKLOG, address_of, listen
+from .connection import Connection, Server
+from .headers import failure_status, reply_headers, stored_headers
+from .hit_heads import Heads
+from .selection import HEAD, WHOLE, Selection, Span, covers, likely_span, parse_range, select
+
+log = logging.getLogger(__name__)
+
+STALLED = 300  # seconds that a client may go without taking a byte of a reply
+_CREDIT = 16  # segments that wait here for one slow client
+
+_STATUS: dict[str, int] = {
+    Reason.NOT_FOUND: 404,
+    Reason.UNKNOWN_PREFIX: 404,
+    Reason.BAD_NAME: 414,
+    Reason.OVERLOADED: 503,
+    Reason.TIMEOUT: 504,
+    Reason.NO_ROUTE: 504,
+    Reason.LINK_DOWN: 504,
+}
+_PRINTABLE = "".join(map(chr, range(0x21, 0x7F)))
+
+
+@contextlib.asynccontextmanager
+async def serve(daemon: Daemon) -> AsyncIterator[str]:
+    config = daemon.node.config.gateway
+    if not isinstance(config, GatewayConfig):
+        config = GatewayConfig(listen=config or "")
+    try:
+        sock = listen(config.listen, config.public)
+    except InputError as error:
+        raise InputError(error.problem, "gateway") from None
+    loop, place = asyncio.get_running_loop(), address_of(sock)
+    start = loop.create_unix_server
+    if sock.family != socket.AF_UNIX:
+        start, place = loop.create_server, f"http://{place}/"
+        if hasattr(socket, "TCP_USER_TIMEOUT"):
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, STALLED * 1000)
+    server = Server(Gateway(daemon, config), config.connections)
+    listener = await start(server, sock=sock, backlog=BACKLOG)
+    log.info("the gateway is at %s%s", place, ", open to all who reach it" * config.public)
+    try:
+        yield place
+    finally:
+        listener.close()
+        await server.stop()
+
+
+class Gateway:
+    def __init__(self, daemon: Daemon, config: GatewayConfig) -> None:
+        self._daemon = daemon
+        self._node = daemon.node
+        self._root = f"/{config.prefix}" if config.prefix else ""
+        self._timeout = config.timeout
+        self._consumer = Consumer(self._send)
+        self._heads = Heads(self._node.name)
+        self._face = daemon.node.connect_client(self, math.inf)  # credit is bound enough
+
+    def queue(self, message: Message, now: float) -> None:
+        if type(message) is Data or type(message) is Nack:
+            self._consumer.receive(message)
+
+    def write_due(self, now: float) -> float:
+        return math.inf
+
+    def _send(self, message: Message) -> None:
+        if type(message) is Interest:
+            self._daemon.intake.receive(self._face, message)
+            self._daemon.flush()  # so a hit is here before its handler would wait for it
+        else:
+            self._node.receive(self._face, message, self._daemon.now())
+            self._daemon.flush_soon()  # this may be called from within a flush
+
+    def _stream(self, name: str, span: Span) -> Stream:
+        return Stream(
+            self._consumer,
+            name,
+            any_status=True,
+            credit=_CREDIT,
+            timeout=self._timeout,
+            first=span[0],
+            stop=span[1],
+        )
+
+    def ask(self, path: str) -> Stream | None:
+        """Begin the download that `handle` would, for a GET of a whole object."""
+        stream = self._stream(self._root + path, WHOLE)
+        try:
+            stream.start()
+        except FetchError:
+            return None
+        return stream
+
+    def plain_hit(self, stream: Stream) -> bytes | None:
+        """The whole reply, if a copy here has answered already, in one segment."""
+        body, head = stream.only_segment, stream.head
+        if body is None or head is None or head.status != "hit" or head.server != self._node.name:
+            return None
+        written = self._heads.of(stream)
+        return None if written is None else written + body
+
+    async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
+        method, path = request.method, request.raw_path
+        if method != "GET" and method != "HEAD":
+            return self._error(405, "only GET and HEAD are served", Allow="GET, HEAD")
+        if not path.startswith("/"):
+            path = request.rel_url.raw_path_qs  # this is no forward proxy: a host is ignored
+        if not path.isascii():
+            path = quote(path, _PRINTABLE, errors="surrogateescape")
+        asked, name = request.headers, self._root + path
+        wanted = parse_range(asked["Range"]) if "Range" in asked and method == "GET" else None
+        span = HEAD if method == "HEAD" else likely_span(wanted) if wanted else WHOLE
+        begun = cast(Connection, request.protocol).take_asked()
+        # The head may show that other segments are needed. Each reply is made from one download
+        # alone, so it is of one version; and the third is of the whole object, which must do.
+        for attempt in range(3):
+            stream, begun = begun or self._stream(name, span), None
+            try:
+                async with stream:
+                    size = stream.first_head.info.size
+                    chosen = select(asked, wanted, stored_headers(stream), size)
+                    if method == "HEAD" or covers(span, chosen):
+                        return await self._reply(request, stream, span[0], chosen)
+                    span = WHOLE if attempt else chosen.span(size)
+            except FetchError as error:
+                if error.reason != Reason.BAD_RANGE:
+                    return self._failure(error, path)
+                span = WHOLE if attempt else HEAD
+        return self._error(502, "the origin refused the whole object as a bad range")
+
+    async def _reply(
+        self, request: web.BaseRequest, stream: Stream, first: int, chosen: Selection
+    ) -> web.StreamResponse:
+        status, start, stop = chosen
+        headers = reply_headers(stream, chosen, self._node.name)
+        if request.method == "HEAD" or start == stop:
+            if status != 304 and status != 204:
+                headers["Content-Length"] = str(stop - start)
+            return web.Response(status=status, headers=headers)
+        offset = first * SEGMENT
+        if stop - offset <= SEGMENT:
+            body = (await anext(stream))[start - offset : stop - offset]
+            return web.Response(body=body, status=status, headers=headers)
+        headers["Content-Length"] = str(stop - start)
+        response = web.StreamResponse(status=status, headers=headers)
+        try:
+            await response.prepare(request)
+            while offset < stop:
+                payload = await anext(stream)
+                await response.write(payload[max(start - offset, 0) : stop - offset])
+                offset += len(payload)
+        except FetchError as error:
+            # The status has left, so a body that falls short is the only way to say so.
+            log.warning("cut a reply short: %r", str(error))
+            self._node.counters["cut_replies"] += 1
+            response.force_close()
+        except ConnectionError:
+            response.force_close()
+        return response
+
+    def _failure(self, error: FetchError, path: str) -> web.Response:
+        if error.reason == Reason.UNKNOWN_PREFIX and self._node.routing.origin(path[1:]):
+            return web.Response(status=301, headers={"Location": f"./{quote(path[1:], '%')}/"})
+        status = _STATUS.get(error.reason, 502)
+        return self._error(status, f"{error.reason}: {error.detail}", error.reason)
+
+    def _error(self, status: int, text: str, reason: str = "", **more: str) -> web.Response:
+        headers = more | {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
+        if reason:
+            headers["Cache-Status"] = failure_status(self._node.name, reason)
+        return web.Response(status=status, text=text + "\n", headers=headers)

@@ -1,0 +1,143 @@
+"""Link-state routing: flood each node's advert, and route on the map that they make."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from ...protocol.messages import Advert, Adverts
+from ..config import CONTROLLER
+from ..core.face import Face
+from .shortest_paths import Route, shortest_paths
+
+if TYPE_CHECKING:
+    from ..core.node import Node
+
+_FLOOD_DELAY = 0.005  # adverts that come within this leave in one message
+_FIRST_FLOOD_DELAY = 0.03
+_REACT_DELAY = 0.02
+_ADVERTS_A_MESSAGE = 100
+MAX_NODES = 200_000
+
+
+def _rank(advert: Advert) -> tuple[int, int]:
+    """Two lives of a node may reach the same sequence. One must win, or neither would spread."""
+    return advert.sequence, advert.boot
+
+
+class Routing:
+    def __init__(self, node: Node, boot: int) -> None:
+        self._node = node
+        self._boot = boot
+        self.adverts: dict[str, Advert] = {}
+        self._routes: dict[str, Route] | None = None  # worked out when first needed
+        self._informed: bool | None = None
+        self._origins: dict[str, str] = {}
+        self._last_via: dict[str, str] = {}
+        self._owed: dict[Face, dict[str, Advert]] = {}
+        self._flooding = self._reacting = False
+        self.adverts[node.name] = self._own_advert(0)
+
+    @property
+    def routes(self) -> dict[str, Route]:
+        """To every node that can be reached now."""
+        return self._routes or self._work_out()
+
+    @property
+    def informed(self) -> bool:
+        """Whether the map lacks no node, so that a prefix which it lacks can be called unknown."""
+        if self._informed is None:
+            named = (name for a in self.adverts.values() for name in (*a.links, *a.down))
+            self._informed = all(name in self.adverts or name == CONTROLLER for name in named)
+        return self._informed
+
+    def origin(self, prefix: str) -> str | None:
+        """The nearest node that serves the prefix, or one that did before it was cut off."""
+        if self._routes is None:
+            self._work_out()
+        return self._origins.get(prefix)
+
+    def face_to(self, target: str | None) -> Face | None:
+        route = self.routes.get(target or "")
+        return self._node.links[route.via].face if route and route.via else None
+
+    def last_face_to(self, target: str) -> Face | None:
+        """The way that a lost node used to be reached. Caches along it may still answer."""
+        via = self._last_via.get(target)
+        return self._node.links[via].face if via else None
+
+    def link_up(self, face: Face) -> None:
+        for advert in self.adverts.values():
+            self._owe(face, advert)
+        self.advertise()
+
+    def advertise(self, after: int = 0) -> None:
+        sequence = max(after, self.adverts[self._node.name].sequence) + 1
+        self._learn(self._own_advert(sequence), None)
+
+    def flood_soon(self) -> None:
+        """While a driver starts the network, a node waits for all its links, and floods seldom."""
+        node = self._node
+        starting = node.config.driven and not node.started
+        if self._owed and not self._flooding and not (starting and self.adverts[node.name].down):
+            self._flooding = True
+            node.clock.later(_FIRST_FLOOD_DELAY if starting else _FLOOD_DELAY, self._flood)
+
+    def receive(self, face: Face, message: Adverts) -> None:
+        for advert in message.adverts:
+            known = self.adverts.get(advert.node)
+            if advert.node == self._node.name:
+                # One from before a restart is still about, and must be outbid.
+                if known is not None and advert.sequence >= known.sequence and advert != known:
+                    self.advertise(after=advert.sequence)
+            elif _rank(advert) > _rank(known) if known else len(self.adverts) < MAX_NODES:
+                self._learn(advert, face)
+            elif known is not None and _rank(advert) == _rank(known) and face in self._owed:
+                self._owed[face].pop(advert.node, None)
+
+    def _own_advert(self, sequence: int) -> Advert:
+        node = self._node
+        links = {name: link.cost for name, link in node.links.items() if link.face is not None}
+        capacity, price = node.config.capacity, node.config.price
+        prefixes, down = tuple(node.origins), tuple(n for n in node.links if n not in links)
+        return Advert(node.name, sequence, self._boot, links, prefixes, capacity, price, down)
+
+    def _learn(self, advert: Advert, source: Face | None) -> None:
+        self.adverts[advert.node] = advert
+        self._routes = self._informed = None
+        for link in self._node.links.values():
+            if link.face is not None and link.face is not source:
+                self._owe(link.face, advert)
+        if not self._reacting:
+            self._reacting = True
+            self._node.clock.later(_REACT_DELAY, self._react)
+
+    def _owe(self, face: Face, advert: Advert) -> None:
+        self._owed.setdefault(face, {})[advert.node] = advert
+        self.flood_soon()
+
+    def _flood(self) -> None:
+        owed, self._owed, self._flooding = self._owed, {}, False
+        for face, by_node in owed.items():
+            adverts = list(by_node.values())
+            for start in range(0, len(adverts), _ADVERTS_A_MESSAGE):
+                self._node.emit(face, Adverts(adverts[start : start + _ADVERTS_A_MESSAGE]))
+
+    def _react(self) -> None:
+        self._reacting = False
+        self._node.routes_changed()
+
+    def _work_out(self) -> dict[str, Route]:
+        routes = self._routes = shortest_paths(self.adverts, self._node.name)
+        self._last_via.update((node, route.via) for node, route in routes.items())
+        servers = [
+            (routes[node][:2] if node in routes else (math.inf, 0), node)
+            for node, advert in self.adverts.items()
+            if advert.prefixes
+        ]
+        self._origins = {
+            prefix: node
+            for _, node in sorted(servers, reverse=True)
+            for prefix in self.adverts[node].prefixes
+        }
+        return routes

@@ -1,0 +1,54 @@
+"""A part of a node's capacity, with a policy of its own."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..eviction import Eviction
+    from .store import Copy
+
+
+class Partition:
+    """The whole cache, a service class's share, or a slice. Only the store changes it."""
+
+    def __init__(self, name: str, policy: Eviction) -> None:
+        self.name = name
+        self.policy = policy
+        policy.partition = self
+        self.capacity = 0
+        self.limit = 0  # on the number of copies and reservations
+        self.copies: dict[str, Copy] = {}
+        self.reserved: dict[str, Copy] = {}
+        self.used = 0  # by copies and reservations together
+        self.promised = 0  # by reservations alone
+        self.header_bytes = 0  # of its copies, which `capacity` does not cover
+        self.hits = self.misses = self.hit_bytes = 0  # counted only once the cache is divided
+
+    @property
+    def count(self) -> int:
+        return len(self.copies) + len(self.reserved)
+
+    @property
+    def free(self) -> int:
+        return self.capacity - self.used
+
+    def enter(self, copy: Copy, complete: bool) -> None:
+        copy.partition = self
+        self.used += copy.size
+        if complete:
+            self.copies[copy.name] = copy
+            self.header_bytes += copy.header_bytes
+            self.policy.added(copy)
+        else:
+            self.reserved[copy.name] = copy
+            self.promised += copy.size
+
+    def leave(self, copy: Copy) -> None:
+        self.used -= copy.size
+        if self.reserved.pop(copy.name, None) is not None:
+            self.promised -= copy.size
+        else:
+            del self.copies[copy.name]
+            self.header_bytes -= copy.header_bytes
+            self.policy.removed(copy)

@@ -1,0 +1,276 @@
+"""A node's copies, within its capacity."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from ...protocol.messages import Info, Status
+from ...protocol.segments import Segment
+from ...scenario.errors import InputError
+from ...scenario.units import MB
+from ..clock import ROUNDING
+from ..eviction import Eviction, EvictionOptions, of_class
+from ..timers import Timer
+from .partition import Partition
+from .rebalancing import Rebalancer
+
+if TYPE_CHECKING:
+    from ..core.node import Node
+    from ..core.transfer import Transfer
+
+_PER_HEADER = 128  # bytes of memory beside its text, roughly
+
+
+class Copy:
+    """A reservation while its `transfer` runs, and then a stored object."""
+
+    partition: Partition
+    info: Info
+    version: int
+    segments: list[Segment]
+    born: float  # when it left the origin, on this node's clock
+    cause = 0  # the request that had it filled, and the status that this request is owed
+    cause_status: Status = "hit"
+    cost = 0.0  # of losing it: the catalog's, or else that of its retrieval
+    header_bytes = 0
+    stale_at = math.inf
+    hold: float | None = None
+    expiry: Timer | None = None
+    state: Any = None  # the strategy's own
+
+    def __init__(self, name: str, size: int, service_class: int, transfer: Transfer) -> None:
+        self.name = name
+        self.size = size
+        self.service_class = service_class
+        self.transfer: Transfer | None = transfer
+
+    def segment(self, index: int) -> Segment:
+        return self.segments[index]
+
+
+class Store:
+    """Slices take their bytes from the capacity first, and the classes share the rest."""
+
+    # The walk reports each look-up to one of these.
+    hit: Callable[[Copy, int], None]
+    missed: Callable[[str, int], None]
+
+    def __init__(self, node: Node, policy: type[Eviction], options: Any) -> None:
+        self._node = node
+        self._new_policy = lambda: policy(node, options)
+        self.capacity = node.config.capacity
+        self.copies: dict[str, Copy] = {}
+        self.reserved: dict[str, Copy] = {}
+        self.slices: dict[str, Partition] = {}  # by name prefix
+        common = options if isinstance(options, EvictionOptions) else EvictionOptions()
+        self._shares = common.shares
+        first, count = self._new_policy(), len(self._shares)
+        self.classes = [
+            Partition(f"class_{i + 1}" if count > 1 else "", first.sibling() if i else first)
+            for i in range(count)
+        ]
+        self._rebalancer = None
+        if common.rebalance is not None and self.capacity:
+            self._rebalancer = Rebalancer(node, common.rebalance, self._shares, self._share)
+        self._share(self._shares)
+
+    @property
+    def used(self) -> int:
+        """By copies and reservations together."""
+        return sum(part.used for part in (*self.classes, *self.slices.values()))
+
+    @property
+    def free(self) -> int:
+        """Outside the slices."""
+        classes = self.classes
+        return classes[0].free if len(classes) == 1 else sum(part.free for part in classes)
+
+    @property
+    def unsliced(self) -> int:
+        return self.capacity - sum(part.capacity for part in self.slices.values())
+
+    def get(self, name: str) -> Copy | None:
+        """A fresh copy. This is no use of it, as far as eviction goes."""
+        copy = self.copies.get(name)
+        if copy is not None and copy.stale_at <= self._node.clock.now:
+            self.drop(copy)
+            return None
+        return copy
+
+    def claim(self, name: str) -> Copy | None:
+        """A copy, or the reservation for one."""
+        return (self.get(name) if name in self.copies else None) or self.reserved.get(name)
+
+    def reserve(self, copy: Copy, evict: bool) -> bool:
+        """Set room aside. Nothing is evicted for a copy that could not be made to fit."""
+        part = self.partition_for(copy.name, copy.service_class)
+        if not part.capacity or self.claim(copy.name):
+            return False
+        if copy.size > part.capacity - (part.promised if evict else part.used):
+            return False
+        if (len(part.reserved) if evict else part.count) >= part.limit:
+            self._node.counters["over_copy_limit"] += 1
+            return False
+        if evict and not part.policy.admits(copy):
+            return False
+        self._make_room(part, copy)
+        self.reserved[copy.name] = copy
+        part.enter(copy, complete=False)
+        return True
+
+    def release(self, copy: Copy) -> None:
+        """Give up a reservation."""
+        del self.reserved[copy.name]
+        copy.partition.leave(copy)
+        if copy.transfer is not None:
+            copy.transfer.copy = copy.transfer = None
+        self._node.strategy.dropped(copy)
+
+    def commit(self, copy: Copy) -> None:
+        """Every segment has come."""
+        node = self._node
+        if copy.info.headers:
+            self._make_room_for_headers(copy, copy.info.headers)
+        self.copies[copy.name] = self.reserved.pop(copy.name)
+        copy.transfer = None
+        if copy.info.max_age is not None:
+            copy.stale_at = copy.born + copy.info.max_age
+        if copy.hold is not None:
+            copy.expiry = node.clock.at(node.clock.time + copy.hold - ROUNDING, self.drop, copy)
+        copy.partition.leave(copy)
+        copy.partition.enter(copy, complete=True)
+        node.counters["copies"] += 1
+        node.counters["caching_cost"] += copy.size / MB * node.price(copy.name)
+        node.strategy.stored(copy)
+
+    def evict(self, copy: Copy, newcomer: Copy | Transfer | None = None) -> None:
+        """Drop a copy to make room. That counts against the newcomer's class, or else its own."""
+        counters, cause = self._node.counters, (newcomer or copy).service_class
+        counters["evictions"] += 1
+        counters["eviction_cost"] += copy.cost
+        counters["evicted_bytes"] += copy.size
+        counters[f"class_{cause}_evictions"] += 1
+        counters[f"class_{cause}_evicted_bytes"] += copy.size
+        self.drop(copy)
+
+    def drop(self, copy: Copy) -> None:
+        """Remove a copy or a reservation, if it is still there. Its readers go on."""
+        if self.reserved.get(copy.name) is copy:
+            self.release(copy)
+        elif self.copies.get(copy.name) is copy:
+            del self.copies[copy.name]
+            if copy.expiry is not None:
+                copy.expiry.cancel()
+            copy.partition.leave(copy)
+            self._node.strategy.dropped(copy)
+
+    def clear(self) -> None:
+        """Drop everything outside the slices."""
+        for part in self.classes:
+            self._empty(part)
+
+    # Partitions
+
+    def partition_for(self, name: str, service_class: int) -> Partition:
+        """Where a new copy would go."""
+        if self.slices and (part := self.slice_of(name)) is not None:
+            return part
+        classes = self.classes
+        return classes[0] if len(classes) == 1 else of_class(self._node, classes, service_class)
+
+    def slice_of(self, name: str) -> Partition | None:
+        end = 0
+        while end := name.find("/", end) + 1:
+            if (part := self.slices.get(name[:end])) is not None:
+                return part
+        return None
+
+    def set_slice(self, prefix: str, capacity: int) -> Partition:
+        """Create or resize the slice for the names that begin with `prefix`, such as `/a/b/`.
+
+        A new one takes over the copies that are here already. On `InputError`, nothing changed.
+        """
+        part = self.slices.get(prefix)
+        room = self.unsliced + (part.capacity if part else 0)
+        if not 0 <= capacity <= room:
+            raise InputError(f"{self._node.name} has room for a slice of 0 to {room} bytes")
+        if part is None:
+            if not (prefix.startswith("/") and prefix.endswith("/")):
+                raise InputError(f"a slice's prefix begins and ends with a slash: {prefix!r}")
+            if any(other.startswith(prefix) or prefix.startswith(other) for other in self.slices):
+                raise InputError(f"{prefix!r} overlaps another slice on {self._node.name}")
+            part = self.slices[prefix] = Partition(prefix, self._new_policy())
+            self._resize(part, capacity)  # a policy may ask for its size as copies enter
+            for name, copy in (self.copies | self.reserved).items():
+                if name.startswith(prefix):
+                    copy.partition.leave(copy)
+                    part.enter(copy, complete=name in self.copies)
+        self._resize(part, capacity)
+        self._share(self._shares)
+        return part
+
+    def release_slice(self, prefix: str) -> None:
+        """Its copies are dropped, and its bytes go back to the classes."""
+        self._empty(self.slices[prefix])
+        del self.slices[prefix]
+        for key in [key for key in self._node.gauges if key.startswith(prefix)]:
+            del self._node.gauges[key]
+        self._share(self._shares)
+
+    def _share(self, shares: list[float]) -> None:
+        self._shares, room = shares, self.unsliced
+        left = room
+        for part, share in zip(self.classes, shares, strict=True):
+            capacity = left if part is self.classes[-1] else min(round(room * share), left)
+            left -= capacity
+            self._resize(part, capacity)
+            if part.name and self.capacity:
+                part.policy.gauge("share", share)
+        if self.slices or len(self.classes) > 1:
+            self.hit, self.missed = self._hit, self._missed
+        else:  # the usual case pays for no call in between
+            self.hit, self.missed = self.classes[0].policy.hit, self.classes[0].policy.missed
+
+    def _resize(self, part: Partition, capacity: int) -> None:
+        part.capacity = capacity
+        part.limit = -(-self._node.config.limits.copies * capacity // (self.capacity or 1))
+        while part.promised > capacity or len(part.reserved) > part.limit:
+            self.release(next(reversed(part.reserved.values())))
+        self._make_room(part, None)
+
+    def _make_room(self, part: Partition, newcomer: Copy | None) -> None:
+        size, count = (0, 0) if newcomer is None else (newcomer.size, 1)
+        while part.used + size > part.capacity:
+            self.evict(part.policy.victim(newcomer), newcomer)
+        while part.count + count > part.limit:
+            self._node.counters["over_copy_limit"] += 1
+            self.evict(part.policy.victim(newcomer), newcomer)
+
+    def _make_room_for_headers(self, copy: Copy, headers: dict[str, str]) -> None:
+        part = copy.partition
+        copy.header_bytes = sum(len(k) + len(v) + _PER_HEADER for k, v in headers.items())
+        limit = self._node.config.limits.headers * part.capacity // self.capacity
+        while part.copies and part.header_bytes + copy.header_bytes > limit:
+            self._node.counters["over_header_limit"] += 1
+            self.evict(part.policy.victim(None), copy)
+
+    def _empty(self, part: Partition) -> None:
+        for copy in [*part.reserved.values(), *part.copies.values()]:
+            self.drop(copy)
+
+    def _hit(self, copy: Copy, service_class: int) -> None:
+        part = copy.partition
+        part.hits += 1
+        part.hit_bytes += copy.size
+        part.policy.hit(copy, service_class)
+        if self._rebalancer is not None and part.name not in self.slices:
+            self._rebalancer.looked_up(service_class, hit=True)
+
+    def _missed(self, name: str, service_class: int) -> None:
+        part = self.partition_for(name, service_class)
+        part.misses += 1
+        part.policy.missed(name, service_class)
+        if self._rebalancer is not None and part.name not in self.slices:
+            self._rebalancer.looked_up(service_class, hit=False)
