@@ -24,7 +24,7 @@ from cachemesh.deploy.network import Done, Network, Outcome
 from cachemesh.lab.pace import Pace
 from cachemesh.lab.recorder import Recorder
 from cachemesh.scenario.loading import Scenario, from_document
-from cachemesh.scenario.workload import Request
+from cachemesh.scenario.workload.workload import Request
 
 OBJECTS = 10_000
 CLIENTS = 5_000

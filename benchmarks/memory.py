@@ -10,7 +10,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from names import blocks_kept
 from schedules import KINDS
 
-from cachemesh.scenario.settings import Limits
+from cachemesh.scenario.config.settings import Limits
 
 
 def main() -> int:

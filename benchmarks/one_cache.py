@@ -6,7 +6,7 @@ from cachemesh.node.config import NodeConfig
 from cachemesh.node.core.node import Node
 from cachemesh.node.store.store import Copy
 from cachemesh.protocol.messages import Info
-from cachemesh.scenario.settings import Limits
+from cachemesh.scenario.config.settings import Limits
 
 
 class OneCache:

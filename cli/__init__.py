@@ -4,7 +4,7 @@ import importlib
 import sys
 
 from ..protocol.errors import ConnectError, FetchError
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
 from .app import app, complain
 
 __all__ = ["app", "main"]

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..scenario.errors import InputError, unknown
+from ..scenario.config.errors import InputError, unknown
+from ..scenario.config.units import MAX_DILATION
 from ..scenario.overrides import parse_setting, parse_value
-from ..scenario.units import MAX_DILATION
 
 if TYPE_CHECKING:
     from ..deploy import Plan

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
 from .app import OneLabel, ScenarioFile, Settings, app, complain, one_plan
 
 

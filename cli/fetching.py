@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
 from .app import NetworkPath, app
 from .text import printable
 

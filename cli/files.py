@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
 from .app import app, complain
 
 

@@ -144,9 +144,9 @@ def watch(
     from ..deploy.directory import Directory
     from ..lab.live import serve
     from ..lab.running import run_to_end
-    from ..scenario.errors import InputError
-    from ..scenario.schema import convert
-    from ..scenario.settings import MqttSettings
+    from ..scenario.config.errors import InputError
+    from ..scenario.config.schema import convert
+    from ..scenario.config.settings import MqttSettings
 
     directory = Directory.load(network, required=broker is None)
     options = {"broker": broker, "topic": topic, "username": username}

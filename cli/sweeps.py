@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
 from ..scenario.overrides import parse_value
 from .app import Backend, Dilate, ScenarioFile, Settings, app, complain, overrides
 from .runs import Only, labels_of

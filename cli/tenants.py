@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
 from .app import NetworkPath, app
 
 

@@ -14,9 +14,9 @@ from aiohttp.typedefs import Handler
 from ..node.daemon.daemon import Daemon
 from ..node.http.app_server import serving
 from ..node.strategies.slices.options import SlicesOptions, SliceTable
-from ..scenario.errors import InputError
-from ..scenario.schema import Table, convert
-from ..scenario.units import Size
+from ..scenario.config.errors import InputError
+from ..scenario.config.schema import Table, convert
+from ..scenario.config.units import Size
 from .tenancy import Account, Refusal
 from .tokens import tenant_token
 

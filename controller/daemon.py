@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from ..node.config import CONTROLLER, NodeConfig
 from ..node.daemon.daemon import Daemon
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
 from .strategies import CONTROLLERS
 
 

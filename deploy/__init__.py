@@ -2,7 +2,7 @@
 
 import importlib
 
-from ..scenario.errors import unknown
+from ..scenario.config.errors import unknown
 from .network import Network, Outcome, RunError
 from .plan import Plan, make_plan
 

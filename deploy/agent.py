@@ -31,8 +31,8 @@ from ..protocol.client import Client
 from ..protocol.commands import COMMANDS
 from ..protocol.errors import ConnectError, ProtocolError
 from ..protocol.timebase import REAL_TIME, Timebase
-from ..scenario.errors import InputError
-from ..scenario.workload import Request
+from ..scenario.config.errors import InputError
+from ..scenario.workload.workload import Request
 from .channel import Channel
 from .measurement import Measurement, Outcome
 from .processes import Daemons, log_path

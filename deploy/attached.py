@@ -13,8 +13,8 @@ from ..node.core.fingerprint import fingerprint
 from ..node.registry import as_table
 from ..protocol.commands import Inspect
 from ..protocol.errors import ConnectError
-from ..scenario.errors import InputError
-from ..scenario.workload import Request
+from ..scenario.config.errors import InputError
+from ..scenario.workload.workload import Request
 from .directory import Directory, about
 from .network import Done, RunError
 from .plan import Plan

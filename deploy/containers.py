@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
 from . import engines
 from .export import compose
 from .export.contained import cut_off

@@ -15,10 +15,10 @@ import tomli_w
 from ..protocol.addresses import split_address
 from ..protocol.client import Client
 from ..protocol.errors import ConnectError
-from ..scenario.errors import InputError, unknown
-from ..scenario.schema import Table, convert, subkey
-from ..scenario.settings import MqttSettings
-from ..scenario.text import lines, read_toml
+from ..scenario.config.decoding import lines, read_toml
+from ..scenario.config.errors import InputError, unknown
+from ..scenario.config.schema import Table, convert, subkey
+from ..scenario.config.settings import MqttSettings
 
 if TYPE_CHECKING:
     from ..scenario.loading import Scenario

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ..node.core import origin
 from ..protocol.consumer import Download
 from ..protocol.segments import Blank
-from ..scenario.units import MB
-from ..scenario.workload import Request
+from ..scenario.config.units import MB
+from ..scenario.workload.workload import Request
 
 WRONG_BYTES = "wrong-bytes"
 

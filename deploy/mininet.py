@@ -13,9 +13,9 @@ from msgspec.structs import replace
 from ..mininet_topos import sandbox
 from ..mininet_topos.sandbox import Sandbox, SandboxError
 from ..node.config import CONTROLLER, NodeConfig
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
 from ..scenario.loading import Scenario
-from ..scenario.topology import Link, Topology
+from ..scenario.topology.topology import Link, Topology
 from .local import LocalNetwork, allow_files
 from .network import RunError
 from .passages import Passages, upstreams

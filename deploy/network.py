@@ -9,7 +9,7 @@ from ..protocol.consumer import Consumer
 from ..protocol.names import full_name
 from ..scenario.faults import Fault, Health
 from ..scenario.loading import Scenario
-from ..scenario.workload import Request
+from ..scenario.workload.workload import Request
 from .ledger import Ledger
 from .measurement import WRONG_BYTES, Done, Measurement, Outcome
 from .plan import Plan

@@ -17,8 +17,8 @@ from ..node.config import NodeConfig
 from ..node.daemon.listeners import listen
 from ..node.registry import as_table
 from ..protocol.addresses import join_address, split_address
-from ..scenario.content import GatewayConfig
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
+from ..scenario.config.origins import GatewayConfig
 from .network import RunError
 from .shipping import api_of
 

@@ -1,7 +1,7 @@
 """Which of a scenario's machines each node runs on."""
 
 from ..node.config import CONTROLLER
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
 from ..scenario.hosts import HostsTable, MachineTable
 from .plan import Plan
 

@@ -12,12 +12,12 @@ from ..node.registry import as_table
 from ..node.strategies import STRATEGIES
 from ..node.strategies._provisioning.prices import wire_prices
 from ..protocol.names import node_prefix
-from ..scenario.content import ObjectConfig, OriginConfig, anchored
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
+from ..scenario.config.origins import ObjectConfig, OriginConfig, anchored
+from ..scenario.config.schema import convert, subkey
+from ..scenario.config.settings import Limits
 from ..scenario.faults import Fault
 from ..scenario.loading import Scenario
-from ..scenario.schema import convert, subkey
-from ..scenario.settings import Limits
 
 
 @dataclasses.dataclass

@@ -14,10 +14,10 @@ from msgspec.structs import replace
 from ..protocol.addresses import join_address
 from ..protocol.commands import SetClock
 from ..protocol.names import full_name
-from ..scenario.content import is_loopback
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
+from ..scenario.config.origins import is_loopback
 from ..scenario.hosts import HostsTable
-from ..scenario.workload import Request
+from ..scenario.workload.workload import Request
 from . import packages
 from .machine import Machine, RemoteClient
 from .network import Done, Outcome, RunError

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..deploy.network import WRONG_BYTES, Done, Network, Outcome
 from ..scenario.faults import Fault
-from ..scenario.workload import Request
+from ..scenario.workload.workload import Request
 
 NODE_DOWN = "node-down"
 

@@ -7,7 +7,7 @@ from ..protocol.client import Client
 from ..protocol.commands import Locate
 from ..protocol.errors import ConnectError
 from ..protocol.names import prefix_of
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
 
 
 async def resolve(name: str, client: Client, directory: Directory) -> str:

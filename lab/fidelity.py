@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 from ..deploy.network import Network
 from ..deploy.plan import Plan
-from ..scenario.topology import Link
-from ..scenario.units import MAX_DILATION
+from ..scenario.config.units import MAX_DILATION
+from ..scenario.topology.topology import Link
 from .counters import Counters
 from .cpu import CpuLoad, cores
 from .tally import LATE, Tally

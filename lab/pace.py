@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterator
 
 from ..deploy.network import Done, Network, Outcome
-from ..scenario.workload import Request, WorkloadTable
+from ..scenario.workload.workload import Request, WorkloadTable
 from .faults import Schedule
 
 _BURST = 256  # requests that a late sender sends before it reads replies again

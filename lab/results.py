@@ -16,7 +16,7 @@ from typing import Any
 import msgspec
 
 from ..deploy.plan import Plan
-from ..scenario.errors import InputError
+from ..scenario.config.errors import InputError
 from . import table
 from .cells import as_cell, from_cell
 

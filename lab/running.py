@@ -15,7 +15,7 @@ import uvloop
 from .. import deploy
 from ..deploy.attached import AttachedNetwork, matching
 from ..deploy.directory import Directory
-from ..scenario.errors import InputError, unknown
+from ..scenario.config.errors import InputError, unknown
 from ..scenario.loading import Scenario, from_document, load
 from . import results
 from .dilation import forecast

@@ -7,7 +7,7 @@ from typing import Any
 from ..deploy.directory import about
 from ..deploy.network import Outcome
 from ..deploy.sockets import SocketNetwork
-from ..scenario.workload import DEFAULT_RATE
+from ..scenario.workload.workload import DEFAULT_RATE
 
 _OUTSTANDING = 2000  # beyond this, a load that is only for watching waits
 

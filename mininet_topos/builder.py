@@ -18,7 +18,7 @@ from mininet.cli import CLI
 from mininet.log import output, setLogLevel
 from mininet.net import Mininet
 
-from ..scenario.topology import Topology
+from ..scenario.topology.topology import Topology
 from .kernel import network_of
 from .parts import SetupError, shared_relay
 from .topos import TopologyTopo

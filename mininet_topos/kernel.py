@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..scenario.topology import Link
+    from ..scenario.topology.topology import Link
 
 FRAME = 1514  # the largest on a link, with its Ethernet header
 TUN = "/dev/net/tun"

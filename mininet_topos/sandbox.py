@@ -16,7 +16,7 @@ from multiprocessing.reduction import send_handle
 from pathlib import Path
 from typing import Any
 
-from ..scenario.topology import Topology
+from ..scenario.topology.topology import Topology
 from .kernel import network_of
 
 _PACKAGES = {

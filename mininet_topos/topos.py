@@ -11,10 +11,10 @@ import networkx as nx
 from mininet.cli import CLI
 from mininet.topo import Topo
 
+from ..scenario.config.schema import convert
+from ..scenario.config.seeds import stable_hash
 from ..scenario.loading import Scenario, load
-from ..scenario.schema import convert
-from ..scenario.seeds import stable_hash
-from ..scenario.topology import Topology, TopologyTable, resolve
+from ..scenario.topology.topology import Topology, TopologyTable, resolve
 from .kernel import Shape
 from .parts import RoutedHost, ShapedLink
 

@@ -7,14 +7,14 @@ from typing import Annotated, Any
 from msgspec import Meta, field, structs
 
 from ..protocol.addresses import split_address
-from ..scenario.content import OriginConfig, anchored
-from ..scenario.errors import InputError
+from ..scenario.config.decoding import lines, read_toml
+from ..scenario.config.errors import InputError
+from ..scenario.config.origins import OriginConfig, anchored
+from ..scenario.config.schema import Table, convert
+from ..scenario.config.settings import CONTROLLER as CONTROLLER
+from ..scenario.config.settings import NodeSettings
+from ..scenario.config.units import Bandwidth, Delay, Dilation, Number
 from ..scenario.prices import Prices
-from ..scenario.schema import Table, convert
-from ..scenario.settings import CONTROLLER as CONTROLLER
-from ..scenario.settings import NodeSettings
-from ..scenario.text import lines, read_toml
-from ..scenario.units import Bandwidth, Delay, Dilation, Number
 
 FORMAT = 1
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Generic, TypeVar
 
-from ..scenario.errors import InputError, unknown
-from ..scenario.schema import convert
-from ..scenario.seeds import stable_hash
+from ..scenario.config.errors import InputError, unknown
+from ..scenario.config.schema import convert
+from ..scenario.config.seeds import stable_hash
 
 T = TypeVar("T")
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .errors import InputError
+from .config.errors import InputError
 
 if TYPE_CHECKING:
     from .loading import Scenario, load

@@ -5,11 +5,11 @@ from typing import Literal, NamedTuple, get_args
 
 import networkx as nx
 
-from .errors import InputError
-from .schema import Table
-from .settings import CONTROLLER
-from .topology import Topology
-from .units import Seconds
+from .config.errors import InputError
+from .config.schema import Table
+from .config.settings import CONTROLLER
+from .config.units import Seconds
+from .topology.topology import Topology
 
 Action = Literal["kill", "restart", "pause", "resume", "cut", "heal"]
 ACTIONS: tuple[Action, ...] = get_args(Action)

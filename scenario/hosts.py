@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
-from .errors import InputError, unknown
-from .schema import Table
-from .units import Seconds
+from .config.errors import InputError, unknown
+from .config.schema import Table
+from .config.units import Seconds
 
 
 def _check_word(text: str, key: str) -> None:

@@ -6,15 +6,16 @@ from typing import Any, NamedTuple, get_args
 
 import networkx as nx
 
-from . import topologies, trace_options
-from .cells import is_number
-from .errors import InputError, unknown
-from .schema import convert
-from .tables import without_header
-from .text import head, is_binary
-from .topology import largest_part, link_notices
-from .traces import open_trace
-from .traces.replay import Replay, Sizes, spell
+from .config.decoding import head, is_binary
+from .config.errors import InputError, unknown
+from .config.schema import convert
+from .files.cells import is_number
+from .files.columns import without_header
+from .topology import formats
+from .topology.topology import largest_part, link_notices
+from .workload import trace_options
+from .workload.traces import open_trace
+from .workload.traces.replay import Replay, Sizes, spell
 
 _EDGE_SUFFIXES = {".edges", ".edgelist", ".edge", ".el"}
 _TRACE_SUFFIXES = {".tr", ".trace", ".log"}
@@ -29,15 +30,15 @@ class Inspection(NamedTuple):
 def inspect(
     path: Path, kind: str | None = None, columns: dict[str, Any] | None = None
 ) -> Inspection:
-    formats = [*topologies.READERS, *get_args(trace_options.Format)]
+    formats = [*formats.READERS, *get_args(trace_options.Format)]
     if kind is not None and kind not in formats:
         raise unknown("format", kind, formats, "--format")
     if str(path).startswith("topohub:"):
-        return _topology("json", *topologies.read_topohub(str(path).removeprefix("topohub:")))
-    if kind in topologies.READERS and columns:
+        return _topology("json", *formats.read_topohub(str(path).removeprefix("topohub:")))
+    if kind in formats.READERS and columns:
         raise InputError(f"it is for a trace, and {kind} is a topology", "--column")
-    if kind in topologies.READERS or not (kind or columns or _is_trace(path)):
-        return _topology(*topologies.read_topology(path, kind or None))
+    if kind in formats.READERS or not (kind or columns or _is_trace(path)):
+        return _topology(*formats.read_topology(path, kind or None))
     options = convert({"format": kind, "columns": columns or {}}, trace_options.TraceOptions)
     try:
         return _trace(path, options)
@@ -52,7 +53,7 @@ def _is_trace(path: Path) -> bool:
     if is_binary(path):
         return True
     start, suffixes = head(path), {suffix.lower() for suffix in path.suffixes}
-    if topologies.marked_format(path, start) or suffixes & _EDGE_SUFFIXES:
+    if formats.marked_format(path, start) or suffixes & _EDGE_SUFFIXES:
         return False
     try:
         kind = open_trace(path, trace_options.TraceOptions()).format

@@ -12,27 +12,27 @@ from typing import Any, Literal
 import networkx as nx
 from msgspec import field
 
-from . import topology as topologies
-from .catalog import read_catalog
-from .classed import ClassedWorkload
-from .crowds import CrowdedWorkload
-from .errors import InputError
+from .config.decoding import read_toml
+from .config.errors import InputError
+from .config.schema import Table, convert, subkey
+from .config.settings import NodeSettings
+from .config.units import Dilation, Natural
 from .faults import Fault, FaultTable
 from .faults import resolve as resolve_faults
 from .hosts import ContainersTable, HostsTable
-from .no_workload import NoWorkload
 from .optimum import OptimumTable
 from .overrides import override
 from .prices import Prices, read_prices
-from .schema import Table, convert, subkey
-from .settings import NodeSettings
 from .tariff import Tariff
-from .text import read_toml
-from .topology import Topology, TopologyTable
-from .trace import TraceWorkload
-from .units import Dilation, Natural
-from .workload import DEFAULT_CONCURRENCY, Workload, WorkloadTable
-from .zipf import ZipfWorkload
+from .topology import topology as topologies
+from .topology.topology import Topology, TopologyTable
+from .workload.catalog import read_catalog
+from .workload.crowds import CrowdedWorkload
+from .workload.no_workload import NoWorkload
+from .workload.service_classes import ClassedWorkload
+from .workload.trace import TraceWorkload
+from .workload.workload import DEFAULT_CONCURRENCY, Workload, WorkloadTable
+from .workload.zipf import ZipfWorkload
 
 FORMAT = 1
 

@@ -1,7 +1,7 @@
 """The `optimum` key: `true`, or a table of these."""
 
-from .schema import Table
-from .units import Share, Span
+from .config.schema import Table
+from .config.units import Share, Span
 
 
 class OptimumTable(Table, frozen=True, kw_only=True):

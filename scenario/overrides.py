@@ -3,7 +3,7 @@
 import tomllib
 from typing import Any
 
-from .errors import InputError
+from .config.errors import InputError
 
 
 def parse_value(text: str) -> Any:

@@ -4,8 +4,8 @@ import bisect
 from collections.abc import Collection
 from pathlib import Path
 
-from .errors import InputError
-from .units import parse_time
+from .config.errors import InputError
+from .config.units import parse_time
 
 # By object, or under "" for all of a node's objects: from when, and the price.
 Prices = dict[str, list[tuple[float, float]]]
@@ -20,10 +20,10 @@ def price_at(prices: Prices, base: float, name: str, time: float) -> float:
 
 def read_prices(path: Path, nodes: Collection[str], notices: list[str]) -> dict[str, Prices]:
     """By node."""
-    from .catalog import NAME_TITLES, node_name
-    from .cells import parse_number
-    from .rows import rows
-    from .tables import Titles
+    from .files.cells import parse_number
+    from .files.columns import Titles
+    from .files.rows import rows
+    from .workload.catalog import NAME_TITLES, node_name
 
     columns = {"node": Titles(), "name": NAME_TITLES, "price": Titles(), "time": Titles()}
     table: dict[str, Prices] = {}

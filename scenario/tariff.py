@@ -1,7 +1,7 @@
 """The prices in section V of Sun and others' paper on parallel look-up."""
 
-from .schema import Table
-from .units import Number, Size
+from .config.schema import Table
+from .config.units import Number, Size
 
 
 class Tariff(Table, frozen=True, kw_only=True):

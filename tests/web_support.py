@@ -13,7 +13,7 @@ from yarl import URL
 from cachemesh.controller import ControllerDaemon
 from cachemesh.node import NodeConfig
 from cachemesh.node.daemon.daemon import Daemon
-from cachemesh.scenario.schema import convert
+from cachemesh.scenario.config.schema import convert
 from support import until
 
 

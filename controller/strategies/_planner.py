@@ -21,7 +21,7 @@ from ...node.strategies._shared.planned import (
 )
 from ...node.timers import Timer
 from ...protocol.messages import Routed
-from ...scenario.schema import Table, convert
+from ...scenario.config.schema import Table, convert
 from ..knapsacks import Item
 
 Directory = dict[str, str]  # the holder of each object

@@ -3,7 +3,7 @@
 import importlib
 from pathlib import Path
 
-from ...scenario.errors import InputError, unknown
+from ...scenario.config.errors import InputError, unknown
 from ..plan import Plan
 from .folder import Export, Options
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...node.config import NodeConfig
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
 from ..plan import Plan
 from ..processes import daemon_module
 from ..shipping import PASSWORD, Files

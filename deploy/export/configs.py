@@ -7,9 +7,9 @@ from typing import Annotated, Any, get_args, get_origin
 import msgspec
 
 from ...node.config import NodeConfig
-from ...scenario.errors import InputError
-from ...scenario.schema import Table, convert
-from ...scenario.units import Unit, parse_bandwidth, parse_delay
+from ...scenario.config.errors import InputError
+from ...scenario.config.schema import Table, convert
+from ...scenario.config.units import Unit, parse_bandwidth, parse_delay
 from .folder import as_toml
 
 _UNITS = {Unit(parse_delay): "s", Unit(parse_bandwidth): "bit"}  # those that must be written

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from msgspec.structs import replace
 
 from ...node.config import NodeConfig
-from ...scenario.content import is_loopback
+from ...scenario.config.origins import is_loopback
 from ..plan import Plan
 from ..shipping import api_of, portable
 from .folder import PORT, host_names

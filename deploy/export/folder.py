@@ -12,7 +12,7 @@ import tomli_w
 import yaml
 
 from ...node.config import CONTROLLER
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
 from .. import directory, packages
 from ..plan import Plan
 from ..shipping import Files, digest, source

@@ -10,7 +10,7 @@ from aiohttp import web
 
 from ...deploy.directory import Directory
 from ...node.http.app_server import serving
-from ...scenario.settings import MqttSettings
+from ...scenario.config.settings import MqttSettings
 from .feeds import poll, subscribe
 from .layout import Layout
 from .view import View

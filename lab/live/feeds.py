@@ -10,8 +10,8 @@ from ...deploy.directory import PATIENCE, Directory
 from ...node.core.report import Report
 from ...node.telemetry import broker
 from ...protocol.errors import ConnectError, ProtocolError
-from ...scenario.errors import InputError
-from ...scenario.settings import MqttSettings
+from ...scenario.config.errors import InputError
+from ...scenario.config.settings import MqttSettings
 from .view import View
 
 _INTERVAL = 1.0

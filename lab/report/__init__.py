@@ -4,7 +4,7 @@ from pathlib import Path
 
 import jinja2
 
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
 from .. import results, table
 from ..optimum.ratios import describe
 from ..results import Results

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ... import deploy
 from ...scenario import loading
-from ...scenario.errors import InputError, unknown
-from ...scenario.workload import DEFAULT_RATE
+from ...scenario.config.errors import InputError, unknown
+from ...scenario.workload.workload import DEFAULT_RATE
 from .. import results
 from ..running import Progress
 from ..sweeping.statistics import Estimate, estimate

@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
 from ...scenario.loading import Scenario
 from .. import results
 

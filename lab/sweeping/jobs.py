@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ...deploy.network import RunError
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
 from ...scenario.loading import from_document
 from .. import results
 from ..running import Progress, run

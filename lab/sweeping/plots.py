@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...scenario.units import parse_bandwidth, parse_size, parse_time
+from ...scenario.config.units import parse_bandwidth, parse_size, parse_time
 from ..report.figures import add_legend, colour, dashes, drawing
 from .statistics import Estimate
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ... import deploy
-from ...scenario.errors import InputError, unknown
+from ...scenario.config.decoding import read_toml
+from ...scenario.config.errors import InputError, unknown
 from ...scenario.loading import Scenario, from_document
-from ...scenario.text import read_toml
 from .. import results, table
 from ..cpu import cores
 from ..optimum.ratios import ratios

@@ -1,7 +1,7 @@
 """A transfer that is made only to create a copy."""
 
 from ...protocol.messages import Data, Reason, Steer
-from ...scenario.units import MB
+from ...scenario.config.units import MB
 from .transfer import Transfer
 
 _PASSING = (Reason.NOT_HELD, Reason.NO_ROUTE, Reason.LINK_DOWN)

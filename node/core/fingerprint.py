@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from ...scenario.content import ObjectConfig, OriginConfig
+from ...scenario.config.origins import ObjectConfig, OriginConfig
 from ..config import NodeConfig
 
 

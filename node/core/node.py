@@ -28,9 +28,9 @@ from ...protocol.messages import (
     Wanted,
 )
 from ...protocol.names import prefix_of
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
+from ...scenario.config.seeds import stream
 from ...scenario.prices import price_at
-from ...scenario.seeds import stream
 from ..clock import Clock
 from ..config import CONTROLLER, NodeConfig
 from ..eviction import POLICIES

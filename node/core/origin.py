@@ -5,7 +5,7 @@ import hashlib
 
 from ...protocol.messages import SEGMENT, Info
 from ...protocol.segments import Segment, blank, seal
-from ...scenario.content import ObjectConfig, OriginConfig
+from ...scenario.config.origins import ObjectConfig, OriginConfig
 
 _BLANK_STEPS = 16  # a blank object of any size moves in about this many segments
 

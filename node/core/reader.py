@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from ...protocol.messages import TRANSIENT, Data, Head, Info, Interest, Nack, Reason, Status, Steer
 from ...protocol.segments import Segment
-from ...scenario.units import MB
+from ...scenario.config.units import MB
 from ..timers import Timer
 from .face import Face
 

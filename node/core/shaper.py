@@ -2,7 +2,7 @@
 
 import math
 
-from ...scenario.seeds import stream
+from ...scenario.config.seeds import stream
 from ..config import Neighbour, NodeConfig
 
 _TCP_SHARE = 1448 / 1514  # of a real link's bandwidth, after Ethernet, IP and TCP headers

@@ -20,7 +20,7 @@ from ...protocol.messages import (
     Wanted,
 )
 from ...protocol.segments import Segment, intact
-from ...scenario.units import MB
+from ...scenario.config.units import MB
 from ..store.store import Copy
 from .face import Face
 

@@ -23,7 +23,7 @@ from typing import NoReturn
 import msgspec
 
 from ...protocol.framing import PREFIX
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
 from ..config import CONTROLLER, NodeConfig
 from ..eviction import POLICIES
 from ..registry import as_table

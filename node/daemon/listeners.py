@@ -7,7 +7,7 @@ import socket
 from pathlib import Path
 
 from ...protocol.addresses import join_address, split_address
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
 
 BACKLOG = 1024
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import uvloop
 
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
 from ..config import load_config
 from .daemon import Daemon
 

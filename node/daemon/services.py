@@ -6,7 +6,7 @@ import importlib
 from contextlib import AsyncExitStack
 from typing import TYPE_CHECKING
 
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
 
 if TYPE_CHECKING:
     from .daemon import Daemon

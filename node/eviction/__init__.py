@@ -8,9 +8,9 @@ from functools import cached_property
 from random import Random
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
-from ...scenario.errors import InputError
-from ...scenario.schema import Table
-from ...scenario.units import Natural, Positive, Share
+from ...scenario.config.errors import InputError
+from ...scenario.config.schema import Table
+from ...scenario.config.units import Natural, Positive, Share
 from ..registry import Registry
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import math
 
-from ...scenario.units import Number
+from ...scenario.config.units import Number
 from ..store.store import Copy
 from . import EvictionOptions
 from ._ranked import Ranked

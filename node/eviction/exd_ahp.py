@@ -2,8 +2,8 @@
 
 import math
 
-from ...scenario.errors import InputError
-from ...scenario.units import Positive
+from ...scenario.config.errors import InputError
+from ...scenario.config.units import Positive
 from ..core.node import Node
 from . import of_class
 from .exd import Exd, ExdOptions

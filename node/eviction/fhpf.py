@@ -1,6 +1,6 @@
 """An approximation of Forgetting History and Predicting Future, from OCR's outline of it."""
 
-from ...scenario.units import Share
+from ...scenario.config.units import Share
 from ..store.store import Copy
 from ._sampled import Sampled, SampleOptions
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...scenario.units import MB
+from ...scenario.config.units import MB
 from ..core.node import Node
 from ..store.store import Copy
 from ._ranked import Ranked

@@ -5,8 +5,8 @@ from typing import Self
 
 from msgspec import Struct, field
 
-from ...scenario.errors import InputError
-from ...scenario.units import Share
+from ...scenario.config.errors import InputError
+from ...scenario.config.units import Share
 from ..core.node import Node
 from ..store.store import Copy
 from . import of_class

@@ -8,7 +8,7 @@ from typing import Any
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
 from ..daemon.listeners import address_of, listen
 
 log = logging.getLogger(__name__)

@@ -14,8 +14,8 @@ from pathlib import Path
 from urllib.parse import quote, unquote_to_bytes
 
 from ...protocol.messages import Info, Interest, Reason
-from ...scenario.content import OriginConfig
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
+from ...scenario.config.origins import OriginConfig
 from ..daemon.daemon import Daemon
 from .producer import Content, Refusal, producing, version_of
 

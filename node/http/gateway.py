@@ -15,8 +15,8 @@ from ...protocol.consumer import Consumer
 from ...protocol.errors import FetchError
 from ...protocol.messages import SEGMENT, Data, Interest, Message, Nack, Reason
 from ...protocol.stream import Stream
-from ...scenario.content import GatewayConfig
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
+from ...scenario.config.origins import GatewayConfig
 from ..daemon.daemon import Daemon
 from ..daemon.listeners import BACKLOG, address_of, listen
 from .connection import Connection, Server

@@ -16,7 +16,7 @@ import aiohttp
 from yarl import URL
 
 from ...protocol.messages import SEGMENT, Info, Interest, Reason
-from ...scenario.content import OriginConfig
+from ...scenario.config.origins import OriginConfig
 from ..daemon.daemon import Daemon
 from .freshness import seconds, shared_lifetime, strong_validator
 from .producer import Content, Refusal, producing, version_of

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from ...protocol.messages import Info, Status
 from ...protocol.segments import Segment
-from ...scenario.errors import InputError
-from ...scenario.units import MB
+from ...scenario.config.errors import InputError
+from ...scenario.config.units import MB
 from ..clock import ROUNDING
 from ..eviction import Eviction, EvictionOptions, of_class
 from ..timers import Timer

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ...protocol.messages import Head, Info, Message, Reason
-from ...scenario.schema import Table
+from ...scenario.config.schema import Table
 from ..registry import Registry
 
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """Each cache below the holder stores the object with one fixed probability."""
 
 from ...protocol.messages import Head
-from ...scenario.units import Share
+from ...scenario.config.units import Share
 from ..core.node import Node
 from ..core.transfer import Transfer
 from ._shared.on_path import EnRoute, EnRouteOptions

@@ -3,7 +3,7 @@
 import functools
 
 from ...protocol.messages import Head, Steer
-from ...scenario.seeds import stable_hash
+from ...scenario.config.seeds import stable_hash
 from ..core.node import Node
 from ..core.reader import Reader
 from ..core.transfer import Transfer

@@ -10,7 +10,7 @@ from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from ...protocol.messages import Count, Head, Info, Name, Routed, Steer
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
 from ..core.node import Node
 from ..core.reader import Reader
 from ..core.transfer import Transfer

@@ -26,7 +26,7 @@ from ...protocol.messages import (
     Routed,
     Steer,
 )
-from ...scenario.errors import InputError
+from ...scenario.config.errors import InputError
 from ..clock import ROUNDING
 from ..core.face import Face
 from ..core.node import Node

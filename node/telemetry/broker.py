@@ -8,7 +8,7 @@ from urllib.parse import quote, unquote
 import aiomqtt
 
 from ...protocol.addresses import split_address
-from ...scenario.settings import MqttSettings
+from ...scenario.config.settings import MqttSettings
 
 REDIAL = 1.0
 _KEEPALIVE = 10  # the broker sends the will after one and a half of these in silence

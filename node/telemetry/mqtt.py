@@ -13,7 +13,7 @@ from collections.abc import AsyncIterator
 import aiomqtt
 import msgspec
 
-from ...scenario.settings import MqttSettings
+from ...scenario.config.settings import MqttSettings
 from ..core.report import report
 from ..daemon.daemon import Daemon
 from . import broker

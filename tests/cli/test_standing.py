@@ -14,7 +14,7 @@ from cachemesh import deploy
 from cachemesh.cli import app
 from cachemesh.deploy.directory import Directory, claim
 from cachemesh.node.core.origin import content
-from cachemesh.scenario.errors import InputError
+from cachemesh.scenario.config.errors import InputError
 from support import alive, cachemesh, daemons_of, wait_for
 
 TWO_ORIGINS = SCENARIO.replace('["origin"]', '["origin"]\ncatalog = "catalog.csv"')

@@ -11,7 +11,7 @@ from cachemesh.node.config import CONTROLLER
 from cachemesh.node.core import origin
 from cachemesh.node.strategies._shared.planned import Place, Placement
 from cachemesh.protocol.messages import Info
-from cachemesh.scenario.errors import InputError
+from cachemesh.scenario.config.errors import InputError
 from cachemesh.scenario.faults import Fault
 from support import chain, drive, run, scenario_of, simulated
 

@@ -13,9 +13,9 @@ from cachemesh.deploy import make_plan
 from cachemesh.node import Node, NodeConfig
 from cachemesh.node.config import CONTROLLER
 from cachemesh.node.strategies.slices.messages import Homes, Lease, Reminder, SliceOrder, Usage
-from cachemesh.scenario.errors import InputError
+from cachemesh.scenario.config.errors import InputError
+from cachemesh.scenario.config.schema import convert
 from cachemesh.scenario.faults import Fault
-from cachemesh.scenario.schema import convert
 from support import chain, drive, run, scenario_of, simulated, until
 
 MB = 1_000_000

@@ -19,8 +19,8 @@ from cachemesh.node.core.origin import SyntheticOrigin, content
 from cachemesh.node.daemon.daemon import Daemon
 from cachemesh.node.strategies.slices.options import SlicesOptions
 from cachemesh.protocol import Client
-from cachemesh.scenario.errors import InputError
-from cachemesh.scenario.schema import convert
+from cachemesh.scenario.config.errors import InputError
+from cachemesh.scenario.config.schema import convert
 from support import PATIENCE, cachemesh, until
 
 KEY = "the cluster key"

@@ -8,8 +8,8 @@ from cachemesh.deploy.directory import Directory
 from cachemesh.node import NodeConfig
 from cachemesh.node.core.fingerprint import fingerprint
 from cachemesh.protocol.commands import Inspect
-from cachemesh.scenario.errors import InputError
-from cachemesh.scenario.schema import convert
+from cachemesh.scenario.config.errors import InputError
+from cachemesh.scenario.config.schema import convert
 from support import VECTORS, check_vector
 
 

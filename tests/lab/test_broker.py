@@ -10,7 +10,7 @@ from live_support import Broker
 from cachemesh.lab.live.feeds import subscribe
 from cachemesh.lab.live.view import View
 from cachemesh.node.telemetry import broker
-from cachemesh.scenario.settings import MqttSettings
+from cachemesh.scenario.config.settings import MqttSettings
 from support import PATIENCE, until
 
 

@@ -12,7 +12,7 @@ from cachemesh.lab import cpu, fidelity, measuring
 from cachemesh.lab.counters import Counters
 from cachemesh.lab.cpu import CpuLoad
 from cachemesh.lab.tally import Tally
-from cachemesh.scenario.workload import Request
+from cachemesh.scenario.workload.workload import Request
 from support import cachemesh, chain, read_csv, run, scenario_of
 
 IDLE = CpuLoad(10.0, 0.05, 0.1, 0.0)

@@ -13,7 +13,7 @@ from cachemesh.node.eviction import POLICIES
 from cachemesh.node.strategies import STRATEGIES
 from cachemesh.protocol.commands import COMMANDS
 from cachemesh.protocol.messages import LINK_MESSAGES, Reason
-from cachemesh.scenario.schema import Table
+from cachemesh.scenario.config.schema import Table
 from support import ROOT
 
 DOCS = ROOT / "docs"

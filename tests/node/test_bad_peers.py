@@ -14,7 +14,7 @@ from cachemesh.protocol.addresses import split_address
 from cachemesh.protocol.consumer import Download
 from cachemesh.protocol.framing import MAX_FRAME
 from cachemesh.protocol.messages import MAX_NAME
-from cachemesh.scenario.schema import convert
+from cachemesh.scenario.config.schema import convert
 from support import until
 
 ORIGINS = [{"prefix": "o", "size": 10}]

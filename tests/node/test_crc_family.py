@@ -9,7 +9,7 @@ from cachemesh.node.strategies._shared.windows import Window
 from cachemesh.node.strategies.crc.decision import Load
 from cachemesh.node.strategies.crc.messages import Offer
 from cachemesh.protocol.messages import Steer
-from cachemesh.scenario.errors import InputError
+from cachemesh.scenario.config.errors import InputError
 from support import chain, drive, run, scenario_of, simulated
 
 SUNNY = [{"at": "10s", "energy": 5}, {"at": "20s", "energy": 1}]

@@ -15,7 +15,7 @@ from cachemesh.node.daemon.daemon import Daemon
 from cachemesh.protocol import Client, ConnectError, FetchError
 from cachemesh.protocol.addresses import split_address
 from cachemesh.scenario import InputError
-from cachemesh.scenario.schema import convert
+from cachemesh.scenario.config.schema import convert
 from support import ROOT, until
 
 SIZE = 2_500_000

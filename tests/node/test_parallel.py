@@ -8,7 +8,7 @@ import pytest
 from cachemesh import lab
 from cachemesh.deploy import make_plan
 from cachemesh.protocol.messages import SEGMENT
-from cachemesh.scenario.errors import InputError
+from cachemesh.scenario.config.errors import InputError
 from support import ROOT, chain, drive, run, scenario_of, simulated
 
 PARALLEL = {"kind": "lce", "parallel": True}

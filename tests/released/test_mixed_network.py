@@ -13,7 +13,7 @@ from cachemesh.node import NodeConfig
 from cachemesh.node.core.origin import content
 from cachemesh.node.daemon.daemon import Daemon
 from cachemesh.protocol import Client
-from cachemesh.scenario.schema import convert
+from cachemesh.scenario.config.schema import convert
 from support import ROOT, until
 
 FIRST_RELEASE = "08150c8"

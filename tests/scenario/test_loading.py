@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from cachemesh.scenario import InputError
+from cachemesh.scenario.config.units import parse_bandwidth, parse_delay, parse_size, parse_time
 from cachemesh.scenario.loading import from_document
-from cachemesh.scenario.units import parse_bandwidth, parse_delay, parse_size, parse_time
 
 
 def load(folder=Path(), **overrides):

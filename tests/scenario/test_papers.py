@@ -7,8 +7,8 @@ import networkx as nx
 import pytest
 
 from cachemesh.scenario import InputError
-from cachemesh.scenario.generators import generate
-from cachemesh.scenario.papers import paper_network
+from cachemesh.scenario.topology.generators import generate
+from cachemesh.scenario.topology.paper_networks import paper_network
 
 
 def test_the_en_route_tree_has_the_backbone_s_shortest_paths():

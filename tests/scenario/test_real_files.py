@@ -7,7 +7,7 @@ import topohub
 
 from cachemesh.scenario.inspection import inspect
 from cachemesh.scenario.loading import from_document
-from cachemesh.scenario.topology import TopologyTable, resolve
+from cachemesh.scenario.topology.topology import TopologyTable, resolve
 from support import run, shared
 
 TOPOLOGIES = [  # nodes, links, components, and nodes in the largest

@@ -9,9 +9,9 @@ import tracemalloc
 import pytest
 
 from cachemesh.scenario import InputError
-from cachemesh.scenario.catalog import read_by_node, read_catalog
 from cachemesh.scenario.inspection import inspect
 from cachemesh.scenario.loading import from_document
+from cachemesh.scenario.workload.catalog import read_by_node, read_catalog
 from support import cachemesh
 
 if sys.version_info >= (3, 14):

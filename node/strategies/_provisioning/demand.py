@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ....protocol.names import full_name
-from ....scenario.errors import InputError
+from ....scenario.config.errors import InputError
 
 if TYPE_CHECKING:
     from ....scenario.loading import Scenario
@@ -29,7 +29,7 @@ def given_rates(demand: str, scenario: Scenario, scale: float = 1) -> dict[str, 
 
 
 def _read(demand: str, scenario: Scenario) -> dict[str, dict[str, float]]:
-    from ....scenario.catalog import read_by_node
+    from ....scenario.workload.catalog import read_by_node
 
     notices: list[str] = []
     try:

@@ -19,7 +19,7 @@ from ....protocol.messages import (
     NodeName,
     Steer,
 )
-from ....scenario.units import MB
+from ....scenario.config.units import MB
 from ...core.face import Face
 from ...core.node import Node
 from ...core.reader import Reader

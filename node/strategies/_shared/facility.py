@@ -4,8 +4,8 @@ import math
 
 from ....protocol.framing import decode_note, encode
 from ....protocol.messages import Count, NodeName, Record, Steer
-from ....scenario.seeds import stable_hash
-from ....scenario.units import Span
+from ....scenario.config.seeds import stable_hash
+from ....scenario.config.units import Span
 from ...clock import ROUNDING
 from ...core.node import Node
 from ...core.reader import Reader

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ....scenario.units import Span
+from ....scenario.config.units import Span
 from ...core.node import Node
 from .. import Strategy, StrategyOptions
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from ....protocol.messages import Amount, Count, Head, Info, Name, NodeName, Record, Routed, Steer
 from ....protocol.names import full_name
-from ....scenario.errors import InputError
-from ....scenario.units import Span
+from ....scenario.config.errors import InputError
+from ....scenario.config.units import Span
 from ...config import CONTROLLER
 from ...core.node import Node
 from ...core.reader import Reader

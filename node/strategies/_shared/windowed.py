@@ -4,7 +4,7 @@ from typing import Any
 
 from ....protocol.framing import decode_note, encode
 from ....protocol.messages import Head, Info
-from ....scenario.units import Natural
+from ....scenario.config.units import Natural
 from ...core.node import Node
 from ...core.reader import Reader
 from ...core.transfer import Transfer

@@ -3,7 +3,7 @@
 import math
 
 from ....protocol.messages import Amount, Count, Info, Record
-from ....scenario.units import Span
+from ....scenario.config.units import Span
 from ...core.node import Node
 from ...core.transfer import Transfer
 from ...store.store import Copy

@@ -4,7 +4,7 @@ import bisect
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-from ....scenario.units import MB
+from ....scenario.config.units import MB
 
 _SAMPLES = 1024
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from ....scenario.seeds import stable_hash
-from ....scenario.units import MB
+from ....scenario.config.seeds import stable_hash
+from ....scenario.config.units import MB
 from ...core.face import Face
 from ...core.node import Node
 from .options import CrcOptions

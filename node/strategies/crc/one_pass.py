@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from ....protocol.framing import decode_note, encode
 from ....protocol.messages import Amount, Count, Head, Info, Record
-from ....scenario.units import MB
+from ....scenario.config.units import MB
 from ...core.reader import Reader
 from ...core.transfer import Transfer
 from .._shared.windows import Window

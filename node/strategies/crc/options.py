@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from ....scenario.errors import InputError
-from ....scenario.units import Number, Share, Span
+from ....scenario.config.errors import InputError
+from ....scenario.config.units import Number, Share, Span
 from .._shared.windows import WindowOptions
 
 

@@ -4,7 +4,7 @@ import bisect
 import itertools
 from typing import NamedTuple
 
-from ....scenario.units import MB
+from ....scenario.config.units import MB
 from ...core.node import Node
 from ...core.transfer import Transfer
 from ...store.partition import Partition

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ....protocol.framing import decode_note, encode
 from ....protocol.messages import Head, Info, Steer
-from ....scenario.errors import InputError
+from ....scenario.config.errors import InputError
 from ...core.face import Face
 from ...core.node import Node
 from ...core.reader import Reader

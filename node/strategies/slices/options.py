@@ -6,9 +6,9 @@ import re
 from msgspec import field
 
 from ....protocol.addresses import split_address
-from ....scenario.errors import InputError
-from ....scenario.schema import Table, subkey
-from ....scenario.units import Natural, Size
+from ....scenario.config.errors import InputError
+from ....scenario.config.schema import Table, subkey
+from ....scenario.config.units import Natural, Size
 from .. import StrategyOptions
 
 MAX_PREFIX = 200

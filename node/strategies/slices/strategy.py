@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ....protocol.messages import Head, Info, Routed, Steer
 from ....protocol.names import node_prefix, prefix_of
-from ....scenario.errors import InputError
+from ....scenario.config.errors import InputError
 from ...config import CONTROLLER
 from ...core.node import Node
 from ...core.reader import Reader

@@ -13,8 +13,8 @@ from cachemesh.deploy import backend, make_plan
 from cachemesh.node import NodeConfig
 from cachemesh.protocol import Client
 from cachemesh.scenario import InputError
+from cachemesh.scenario.config.schema import convert
 from cachemesh.scenario.loading import load
-from cachemesh.scenario.schema import convert
 from support import ROOT
 
 EXAMPLE = ROOT / "examples" / "http" / "site.toml"

@@ -1,0 +1,1 @@
+"""Users' files of rows and columns. It may import `config`."""

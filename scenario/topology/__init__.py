@@ -1,0 +1,1 @@
+"""Networks: from a file, a generator or a paper. It may import `config` and `files`."""

@@ -1,0 +1,94 @@
+"""Readers of topology files, chosen by what a file holds. `docs/inputs.md` has the rules."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Literal
+
+import networkx as nx
+
+from ...config.decoding import Head, ending_notices, head, is_binary
+from ...config.errors import InputError, unknown
+from . import listings, markup
+from .edges import edge_header, read_edges
+from .raw_graph import Draft
+
+Format = Literal[
+    "graphml",
+    "gml",
+    "json",
+    "rocketfuel-map",
+    "rocketfuel-latencies",
+    "rocketfuel-weights",
+    "mini-ndn",
+    "ndnsim",
+    "brite",
+    "edges",
+]
+READERS: dict[Format, Callable[[Path], Draft]] = {
+    "graphml": markup.read_graphml,
+    "gml": markup.read_gml,
+    "json": markup.read_json,
+    "rocketfuel-map": listings.read_rocketfuel_map,
+    "rocketfuel-latencies": lambda path: read_edges(path, "delay_ms", directed=True),
+    "rocketfuel-weights": lambda path: read_edges(path, directed=True),
+    "mini-ndn": listings.read_mini_ndn,
+    "ndnsim": listings.read_ndnsim,
+    "brite": listings.read_brite,
+    "edges": read_edges,
+}
+_MARKS: dict[Format, str] = {
+    "graphml": r"\A\s*<[?!\w]|^\s*<(\w+:)?graphml",
+    "json": r'\A(\s*(```|//|/\*).*\n)*\s*(\{|\[\s*[\[{"])',
+    "gml": r"^\s*graph\s*\[",
+    "brite": r"^\s*(topology|nodes)\s*:\s*\(",
+    "mini-ndn": r"^\s*\[\s*(nodes|links|switches|hosts|routers|stations)\s*\]",
+    "ndnsim": r"\A(.*\n){0,5}\s*router\s*(#.*)?$",
+    "rocketfuel-map": r"^\s*\d+\s+@\S.*->",
+}
+
+
+def marked_format(path: Path, start: Head) -> Format | None:
+    """The format, if the file is plainly a topology."""
+    text = "\n".join(line for _, line in start if not line.lstrip().startswith("#"))
+    for kind, mark in _MARKS.items():
+        if re.search(mark, text, re.IGNORECASE | re.MULTILINE):
+            return kind
+    name = path.name.lower()
+    if ".intra" in name or re.match(r"\S+,\+\S+\d\s+\S+\d\s+[\d.]+", text):
+        # Rocketfuel's two lists look alike, and differ only in name.
+        if "latenc" in name:
+            return "rocketfuel-latencies"
+        if "weight" in name:
+            return "rocketfuel-weights"
+        return "edges"
+    return "edges" if edge_header(path, start) else None
+
+
+def read_topology(path: Path, kind: Format | None = None) -> tuple[Format, nx.Graph, list[str]]:
+    """The format, the whole graph, and notices."""
+    try:
+        if is_binary(path):
+            raise InputError("this is not text, so it is no topology")
+        start = head(path)
+        kind = kind or marked_format(path, start) or "edges"
+        draft = READERS[kind](path)
+        if kind not in ("graphml", "gml", "json"):  # which mark their own end
+            draft.notices += ending_notices(path)
+        return kind, draft.graph(), draft.notices
+    except InputError as error:
+        raise error.within(path) from None
+
+
+def read_topohub(key: str) -> tuple[nx.Graph, list[str]]:
+    import topohub
+
+    # Read as a file, since `topohub.get` decodes by the locale.
+    data = Path(topohub.__file__).parent / "data"
+    path = data / f"{key}.json"
+    if not path.is_file():
+        known = (
+            file.relative_to(data).with_suffix("").as_posix() for file in data.glob("*/*.json")
+        )
+        raise unknown("topohub network", key, known)
+    return read_topology(path, "json")[1:]

@@ -1,0 +1,142 @@
+"""A topology as its file has it, and the rules that make a simple graph of it."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import networkx as nx
+
+from ...config.errors import InputError
+
+MAX_NODE_NAME = 200
+_EARTH_KM = 6371.0
+_SLOWEST = 9600  # bits a second; no network that caches has a slower link
+
+Place = tuple[float, float]
+Settings = dict[str, float]  # of cost, delay, bandwidth, loss, energy and km, in our units
+
+
+@dataclass
+class Draft:
+    directed: bool = False  # a link is expected to be listed from both ends
+    labels: dict[str, str | None] = field(default_factory=dict)  # by id
+    places: dict[str, Place] = field(default_factory=dict)
+    on_globe: set[str] = field(default_factory=set)  # whose place is a longitude and a latitude
+    links: list[tuple[str, str, Settings]] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+    def node(self, id_: str, label: str | None = None, where: str = "") -> None:
+        if id_ in self.labels:
+            raise InputError(f"the node {id_!r} is listed twice", where)
+        self.labels[id_] = " ".join(label.split()) or None if label else None
+
+    def link(self, a: str, b: str, settings: Settings, where: str = "") -> None:
+        for end in (a, b):
+            if end not in self.labels:
+                problem = f"the link from {a!r} to {b!r} names {end!r}, which is not a listed node"
+                raise InputError(problem, where)
+        self.links.append((a, b, settings))
+
+    def notice(self, text: str) -> None:
+        if text not in self.notices:
+            self.notices.append(text)
+
+    def graph(self) -> nx.Graph:
+        """Nodes have a `pos` where it is known, and links have their `Settings`."""
+        if not self.labels:
+            raise InputError("it has no nodes")
+        if not self.links and len(self.labels) > 1:
+            raise InputError(f"it has {len(self.labels)} nodes and no links; is it cut short?")
+        names = self._names()
+        graph = nx.Graph()
+        for id_, name in names.items():
+            graph.add_node(name, **({"pos": self.places[id_]} if id_ in self.places else {}))
+        for (a, b), settings in self._simple_links().items():
+            if a in self.on_globe and b in self.on_globe:
+                settings = {"km": _distance(self.places[a], self.places[b])} | settings
+            graph.add_edge(names[a], names[b], **settings)
+        if self.on_globe and (unplaced := [names[n] for n in names if n not in self.on_globe]):
+            self.notice(f"{len(unplaced)} nodes have no coordinates: {some(unplaced)}")
+        self._drop_doubtful([settings for _, _, settings in graph.edges(data=True)])
+        return graph
+
+    def _names(self) -> dict[str, str]:
+        names = {id_: label or id_ for id_, label in self.labels.items()}
+        unlabelled = [id_ for id_, label in self.labels.items() if not label]
+        if 0 < len(unlabelled) < len(names):
+            self.notice(f"{len(unlabelled)} nodes have no label, and go by their id")
+        renamed: list[str] = []
+        while repeated := {name for name, count in Counter(names.values()).items() if count > 1}:
+            for id_, name in names.items():
+                if name in repeated:
+                    names[id_] = f"{name}#{id_}"
+                    renamed.append(names[id_])
+        if renamed:
+            self.notice(
+                f"{len(renamed)} nodes share a label, and get their id too: {some(renamed)}"
+            )
+        for name in names.values():
+            if not 0 < len(name.encode(errors="replace")) <= MAX_NODE_NAME:
+                raise InputError(
+                    f"a node's name has 1 to {MAX_NODE_NAME} bytes, unlike {name!r:.60}"
+                )
+        return names
+
+    def _simple_links(self) -> dict[tuple[str, str], Settings]:
+        kept: dict[tuple[str, str], Settings] = {}
+        seen: set[tuple[str, str]] = set()
+        loops = parallel = uneven = 0
+        for a, b, settings in self.links:
+            if a == b:
+                loops += 1
+                continue
+            pair = (b, a) if (b, a) in kept else (a, b)
+            if pair in kept and (not self.directed or (a, b) in seen):
+                parallel += 1
+            elif pair in kept:
+                uneven += kept[pair] != settings
+            seen.add((a, b))
+            kept[pair] = min(kept.get(pair, settings), settings, key=_rank)
+        best = "the cheapest, then the shortest, then the widest"
+        if loops:
+            self.notice(f"{loops} links from a node to itself are left out")
+        if parallel:
+            self.notice(f"{parallel} parallel links are left out; a pair keeps {best}")
+        if uneven:
+            self.notice(f"{uneven} links differ by direction; both ways take {best}")
+        if self.directed and (one_way := sum((b, a) not in seen for a, b in seen)):
+            self.notice(f"{one_way} links are listed one way only, and are used both ways")
+        return kept
+
+    def _drop_doubtful(self, links: list[Settings]) -> None:
+        doubts = {}
+        slowest = min(
+            (link["bandwidth"] for link in links if "bandwidth" in link), default=math.inf
+        )
+        if slowest < _SLOWEST:
+            doubts["bandwidth"] = f"one is {slowest:.3g} bit/s, which puts their unit in doubt"
+        if 0 < (costed := sum("cost" in link for link in links)) < len(links):
+            doubts["cost"] = f"only {costed} of {len(links)} links have one"
+        for key, doubt in doubts.items():
+            self.notice(f"its {key}s are not used: {doubt}")
+            for link in links:
+                link.pop(key, None)
+
+
+def _rank(link: Settings) -> tuple[float, ...]:
+    least = (link.get(key, math.inf) for key in ("cost", "delay", "km"))
+    return (*least, -link.get("bandwidth", 0))
+
+
+def _distance(a: Place, b: Place) -> float:
+    """Along a great circle, in km."""
+    east_a, north_a, east_b, north_b = map(math.radians, (*a, *b))
+    across = math.cos(north_a) * math.cos(north_b) * math.sin((east_b - east_a) / 2) ** 2
+    haversine = math.sin((north_b - north_a) / 2) ** 2 + across
+    return 2 * _EARTH_KM * math.asin(min(1.0, math.sqrt(haversine)))
+
+
+def some(names: Iterable[str]) -> str:
+    listed = list(names)
+    return ", ".join(map(repr, listed[:5])) + (", …" if len(listed) > 5 else "")

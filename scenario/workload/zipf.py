@@ -1,0 +1,129 @@
+"""Requests whose popularity follows Zipf's law."""
+
+import bisect
+import itertools
+import math
+from array import array
+from collections.abc import Iterator, Sequence
+
+from ..config.seeds import stream
+from .catalog import Listing
+from .workload import DEFAULT_RATE, Request, Workload, ZipfTable
+
+# Objects start to appear this many half-lives before the run, so that it opens in a steady state.
+_HEAD_START = 5
+
+
+class _Steady:
+    """Objects, by their number, with weights that never change."""
+
+    def __init__(self, weights: Sequence[float]) -> None:
+        self._weights = weights
+        self._bounds = array("d", itertools.accumulate(weights))
+
+    def pick(self, draw: float, time: float) -> int:
+        return bisect.bisect_left(self._bounds, draw * self._bounds[-1])
+
+    def shares(self) -> list[float]:
+        return [weight / self._bounds[-1] for weight in self._weights]
+
+
+class _Fading:
+    """Each object's weight is 0 until its birth, and then halves with each half-life.
+
+    All fade alike, so the odds among those born change only at a birth. A later birth is then the
+    same as a larger weight, which is kept as a logarithm because it soon overflows.
+    """
+
+    def __init__(
+        self, weights: Sequence[float], births: list[float], half_life: float, duration: float
+    ) -> None:
+        self._order = sorted(range(len(births)), key=births.__getitem__)
+        self._births = array("d", (births[number] for number in self._order))
+        self._logs = array(
+            "d",
+            (
+                math.log(max(weights[number], 1e-300)) + math.log(2) * births[number] / half_life
+                for number in self._order
+            ),
+        )
+        self._bounds = array("d", itertools.accumulate(self._logs, _add_logs))
+        self._duration = duration
+
+    def pick(self, draw: float, time: float) -> int:
+        last = bisect.bisect_right(self._births, time) - 1
+        bound = self._bounds[last] + math.log1p(-draw)
+        return self._order[bisect.bisect_left(self._bounds, bound, hi=last)]
+
+    def shares(self) -> list[float]:
+        """Averaged over the run."""
+        shares, end = [0.0] * len(self._order), self._duration
+        since = -math.inf  # log of the integral of 1 / total weight, from this birth to the end
+        for place in reversed(range(len(shares))):
+            start = max(0.0, self._births[place])
+            if end > start:
+                since = _add_logs(since, math.log(end - start) - self._bounds[place])
+            shares[self._order[place]] = math.exp(self._logs[place] + since) / self._duration
+            end = start
+        return shares
+
+
+def _add_logs(a: float, b: float) -> float:
+    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
+
+
+class ZipfWorkload(Workload):
+    """Objects are the catalog's, most popular first, or else c0, c1 and so on."""
+
+    def prepare(self, zipf: ZipfTable, listed: dict[str, Listing], notices: list[str]) -> None:
+        if listed and zipf.contents not in (len(listed), ZipfTable().contents):
+            notices.append(f"zipf.contents is not used: the catalog has {len(listed):,} objects")
+        for name in listed or (f"c{rank}" for rank in range(zipf.contents)):
+            default = self.item_for(name)
+            self.catalog[name] = listed[name].over(default) if listed else default
+        self._names = list(self.catalog)
+        self.count = zipf.requests
+        self.duration = zipf.requests / (self.table.rate or DEFAULT_RATE)
+        self.access_nodes = set(self.clients)
+        weights = array("d", (rank**-zipf.alpha for rank in range(1, len(self._names) + 1)))
+        births = self._births(zipf.half_life) if zipf.half_life else []
+
+        def popularity(node: str | None) -> _Steady | _Fading:
+            own = weights
+            if node is not None:
+                stream(self.seed, "ranking", node).shuffle(own := weights[:])
+            return (
+                _Fading(own, births, zipf.half_life, self.duration)
+                if zipf.half_life
+                else _Steady(own)
+            )
+
+        if zipf.ranking == "by-node":
+            self._popularity = {node: popularity(node) for node in self.clients}
+        else:
+            self._popularity = dict.fromkeys(self.clients, popularity(None))
+
+    def _births(self, half_life: float) -> list[float]:
+        draws, earliest = stream(self.seed, "births"), -_HEAD_START * half_life
+        births = [draws.uniform(earliest, self.duration) for _ in self._names]
+        first = births.index(min(births))
+        births[first] = min(births[first], 0.0)  # the first request needs an object
+        return births
+
+    def requests(self) -> Iterator[Request]:
+        objects, nodes = stream(self.seed, "objects"), stream(self.seed, "clients")
+        for number, time in zip(range(self.count), self.times(), strict=False):
+            node = nodes.choice(self.clients)
+            name = self._names[self._popularity[node].pick(objects.random(), time)]
+            yield Request(number, time, node, name, self.catalog[name].size)
+
+    def rates(self) -> dict[str, dict[str, float]]:
+        each = self.count / self.duration / len(self.clients)
+        rows = {
+            popularity: {
+                name: each * share
+                for name, share in zip(self._names, popularity.shares(), strict=True)
+            }
+            for popularity in set(self._popularity.values())
+        }
+        return {node: rows[popularity] for node, popularity in self._popularity.items()}
