@@ -15,7 +15,7 @@ from release import first_release
 
 from cachemesh import lab
 from cachemesh.deploy import make_plan
-from cachemesh.deploy.local import LocalNetwork
+from cachemesh.deploy.backends.local import LocalNetwork
 from cachemesh.scenario import load
 
 EXAMPLES = Path(__file__).parent.parent / "examples" / "mininet"

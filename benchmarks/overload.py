@@ -10,7 +10,7 @@ from pathlib import Path
 import uvloop
 
 from cachemesh.deploy import make_plan
-from cachemesh.deploy.local import LocalNetwork
+from cachemesh.deploy.backends.local import LocalNetwork
 from cachemesh.protocol import Client
 from cachemesh.protocol.framing import frame
 from cachemesh.protocol.messages import Data, Interest, Nack

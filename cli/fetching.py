@@ -17,7 +17,7 @@ from .app import NetworkPath, app
 from .text import printable
 
 if TYPE_CHECKING:
-    from ..deploy.directory import Directory
+    from ..deploy.network_file import Directory
 
 
 @app.command()
@@ -44,7 +44,7 @@ def get(
     network: NetworkPath = None,
 ) -> None:
     """Fetch one object through a running network."""
-    from ..deploy.directory import Directory, is_address
+    from ..deploy.network_file import Directory, is_address
 
     directory = Directory.load(network, required=not is_address(via))
     piped = out == Path("-")

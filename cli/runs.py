@@ -59,7 +59,7 @@ def run(
 ) -> None:
     """Measure each of a scenario's strategies on a fresh network."""
     from .. import lab
-    from ..deploy.directory import DEFAULT
+    from ..deploy.network_file import DEFAULT
     from .display import Bars, print_results
 
     if network and not attach and network != Path(os.environ.get("CACHEMESH_NETWORK", "")):

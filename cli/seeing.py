@@ -14,7 +14,7 @@ from .app import NetworkPath, app, complain
 from .text import printable
 
 if TYPE_CHECKING:
-    from ..deploy.directory import Directory
+    from ..deploy.network_file import Directory
 
 
 @app.command()
@@ -27,7 +27,7 @@ def status(
     network: NetworkPath = None,
 ) -> None:
     """Show a running network, or a node's routes, copies and state."""
-    from ..deploy.directory import Directory, is_address
+    from ..deploy.network_file import Directory, is_address
 
     directory = Directory.load(network, required=not (nodes and all(map(is_address, nodes))))
     found = asyncio.run(_ask(directory, nodes or list(directory.nodes)))
@@ -141,7 +141,7 @@ def watch(
     """Serve a live page of a running network until Ctrl-C."""
     import msgspec
 
-    from ..deploy.directory import Directory
+    from ..deploy.network_file import Directory
     from ..lab.live import serve
     from ..lab.running import run_to_end
     from ..scenario.config.errors import InputError

@@ -43,8 +43,8 @@ def up(
 ) -> None:
     """Keep a scenario's network running until Ctrl-C."""
     from .. import deploy
-    from ..deploy import directory
-    from ..deploy.sockets import SocketNetwork
+    from ..deploy import network_file
+    from ..deploy.backends.sockets import SocketNetwork
     from ..lab.running import run_to_end
     from ..lab.standing import stand
 
@@ -59,7 +59,7 @@ def up(
             "--drive sends the workload, and this scenario has none", "workload", scenario
         )
     backend.check(plan)
-    path = network or directory.DEFAULT
+    path = network or network_file.DEFAULT
     was_up = False
 
     async def keep(folder: Path) -> None:
@@ -83,7 +83,7 @@ def up(
 
         await stand(running, publish, drive=drive, prompt=cli, ready=ready, lost=lost)
 
-    with directory.claim(path) as publish:
+    with network_file.claim(path) as publish:
         folder = logs or Path(tempfile.mkdtemp(prefix="cachemesh-logs-"))
         try:
             folder.mkdir(parents=True, exist_ok=True)

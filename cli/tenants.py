@@ -18,7 +18,7 @@ def token(
 ) -> None:
     """Print a tenant's token for the controller's API."""
     from ..controller.tokens import tenant_token
-    from ..deploy.directory import Directory
+    from ..deploy.network_file import Directory
     from ..node.strategies.slices.options import check_tenant
 
     check_tenant(tenant, "TENANT")

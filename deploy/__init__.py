@@ -11,10 +11,10 @@ __all__ = ["BACKENDS", "Network", "Outcome", "Plan", "RunError", "backend", "mak
 # The module and the class of each, imported only when it is used.
 BACKENDS = {
     "local": ("local", "LocalNetwork"),
-    "sim": ("sim", "SimNetwork"),
-    "mininet": ("mininet", "MininetNetwork"),
-    "containers": ("containers", "ContainerNetwork"),
-    "ssh": ("ssh", "SshNetwork"),
+    "sim": ("sim.network", "SimNetwork"),
+    "mininet": ("mininet.network", "MininetNetwork"),
+    "containers": ("containers.network", "ContainerNetwork"),
+    "ssh": ("remote.network", "SshNetwork"),
 }
 
 
@@ -22,4 +22,4 @@ def backend(name: str) -> type[Network]:
     if name not in BACKENDS:
         raise unknown("back end", name, BACKENDS, "--on")
     module, network = BACKENDS[name]
-    return getattr(importlib.import_module(f"{__name__}.{module}"), network)
+    return getattr(importlib.import_module(f"{__name__}.backends.{module}"), network)

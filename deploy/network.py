@@ -10,7 +10,7 @@ from ..protocol.names import full_name
 from ..scenario.faults import Fault, Health
 from ..scenario.loading import Scenario
 from ..scenario.workload.workload import Request
-from .ledger import Ledger
+from .faults.counter_archive import CounterArchive
 from .measurement import WRONG_BYTES, Done, Measurement, Outcome
 from .plan import Plan
 
@@ -36,7 +36,7 @@ class Network:
         self.logs = logs
         self.warnings: list[str] = []
         self.health = Health()
-        self.ledger = Ledger()
+        self.archive = CounterArchive()
         self._clock: tuple[float, bool, float] | None = None  # as last set, and when
         self._catalog = plan.scenario.workload.catalog
         self._timeout = plan.scenario.workload.table.timeout

@@ -4,9 +4,9 @@ import itertools
 from pathlib import Path
 from typing import NamedTuple
 
+from ..deploy.backends.sim.network import SimNetwork
 from ..deploy.network import Outcome
 from ..deploy.plan import Plan
-from ..deploy.sim import SimNetwork
 from .counters import Counters
 from .cpu import cores
 from .fidelity import AIM_ADDED, AIM_LOAD, NEGLIGIBLE, crossings, takes_time, whole_factor

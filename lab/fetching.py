@@ -2,7 +2,7 @@
 
 import asyncio
 
-from ..deploy.directory import Directory
+from ..deploy.network_file import Directory
 from ..protocol.client import Client
 from ..protocol.commands import Locate
 from ..protocol.errors import ConnectError

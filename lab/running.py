@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 import uvloop
 
 from .. import deploy
-from ..deploy.attached import AttachedNetwork, matching
-from ..deploy.directory import Directory
+from ..deploy.backends.attached import AttachedNetwork, matching
+from ..deploy.network_file import Directory
 from ..scenario.config.errors import InputError, unknown
 from ..scenario.loading import Scenario, from_document, load
 from . import results

@@ -4,9 +4,9 @@ import asyncio
 from collections.abc import Callable
 from typing import Any
 
-from ..deploy.directory import about
+from ..deploy.backends.sockets import SocketNetwork
 from ..deploy.network import Outcome
-from ..deploy.sockets import SocketNetwork
+from ..deploy.network_file import about
 from ..scenario.workload.workload import DEFAULT_RATE
 
 _OUTSTANDING = 2000  # beyond this, a load that is only for watching waits

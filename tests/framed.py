@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cachemesh.deploy.sim import SimNetwork
+from cachemesh.deploy.backends.sim.network import SimNetwork
 from cachemesh.protocol.framing import FrameReader, frame
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from schedules import variants
 
 from cachemesh.deploy import make_plan
-from cachemesh.deploy.sim import SimNetwork
+from cachemesh.deploy.backends.sim.network import SimNetwork
 from cachemesh.protocol.consumer import Download
 from cachemesh.scenario.loading import from_document
 

@@ -12,8 +12,8 @@ from servers import BARE
 
 from cachemesh import lab
 from cachemesh.deploy import make_plan
-from cachemesh.deploy.local import LocalNetwork
-from cachemesh.deploy.sim import SimNetwork
+from cachemesh.deploy.backends.local import LocalNetwork
+from cachemesh.deploy.backends.sim.network import SimNetwork
 from cachemesh.lab.pace import Pace
 from cachemesh.lab.running import run_to_end
 from cachemesh.scenario.loading import Scenario, from_document

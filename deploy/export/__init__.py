@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...scenario.config.errors import InputError, unknown
 from ..plan import Plan
-from .folder import Export, Options
+from .common import Export, Options
 
 __all__ = ["FORMS", "Options", "export"]
 

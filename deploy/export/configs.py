@@ -10,7 +10,7 @@ from ...node.config import NodeConfig
 from ...scenario.config.errors import InputError
 from ...scenario.config.schema import Table, convert
 from ...scenario.config.units import Unit, parse_bandwidth, parse_delay
-from .folder import as_toml
+from .common import as_toml
 
 _UNITS = {Unit(parse_delay): "s", Unit(parse_bandwidth): "bit"}  # those that must be written
 

@@ -6,12 +6,10 @@ from typing import Any
 
 from ...node.config import NodeConfig
 from ...scenario.config.errors import InputError
+from ..backends.processes import daemon_module
+from ..bundle.sources import PASSWORD
 from ..plan import Plan
-from ..processes import daemon_module
-from ..shipping import PASSWORD
-from .configs import config_file
-from .contained import CONFIG, CONFIGS, KEY_FILE, PROBE, contained, cut_off, service_ports
-from .folder import (
+from .common import (
     PORT,
     SECRET,
     Export,
@@ -23,6 +21,8 @@ from .folder import (
     image_name,
     way_in,
 )
+from .configs import config_file
+from .container_configs import CONFIG, CONFIGS, KEY_FILE, PROBE, contained, cut_off, service_ports
 
 FILE = "kubernetes.yaml"
 SECRET_FILE = f"{SECRET}/key.yaml"

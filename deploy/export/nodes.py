@@ -7,11 +7,11 @@ from msgspec.structs import replace
 from ...node.config import CONTROLLER
 from ...protocol.addresses import join_address
 from ...scenario.hosts import HostsTable, MachineTable
-from ..placement import place, unshaped
+from ..backends.remote.assignment import place, unshaped
+from ..bundle.sources import portable
 from ..plan import Plan
-from ..shipping import portable
+from .common import KEY, Export, Options, beside, daemon, host_names, way_in
 from .configs import config_file
-from .folder import KEY, Export, Options, beside, daemon, host_names, way_in
 
 UNIT = "cachemesh@.service"
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 from aiohttp import web
 
-from ...deploy.directory import Directory
+from ...deploy.network_file import Directory
 from ...node.http.app_server import serving
 from ...scenario.config.settings import MqttSettings
 from .feeds import poll, subscribe

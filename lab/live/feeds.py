@@ -6,7 +6,7 @@ import contextlib
 import aiomqtt
 import msgspec
 
-from ...deploy.directory import PATIENCE, Directory
+from ...deploy.network_file import PATIENCE, Directory
 from ...node.core.report import Report
 from ...node.telemetry import broker
 from ...protocol.errors import ConnectError, ProtocolError

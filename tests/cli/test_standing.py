@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from cachemesh import deploy
 from cachemesh.cli import app
-from cachemesh.deploy.directory import Directory, claim
+from cachemesh.deploy.network_file import Directory, claim
 from cachemesh.node.core.origin import content
 from cachemesh.scenario.config.errors import InputError
 from support import alive, cachemesh, daemons_of, wait_for

@@ -7,12 +7,13 @@ import signal
 import pytest
 import yaml
 
-from cachemesh.deploy import RunError, containers, engines, make_plan
-from cachemesh.deploy.containers import ContainerNetwork
+from cachemesh.deploy import RunError, make_plan
+from cachemesh.deploy.backends.containers import engines, network
+from cachemesh.deploy.backends.containers.cleanup import sweep
+from cachemesh.deploy.backends.containers.network import ContainerNetwork
 from cachemesh.deploy.export import Options, export
 from cachemesh.deploy.export.compose import FILE, project
-from cachemesh.deploy.export.contained import cut_off
-from cachemesh.deploy.sweeper import sweep
+from cachemesh.deploy.export.container_configs import cut_off
 from cachemesh.scenario import InputError
 from support import alive, chain, run, scenario_of
 
@@ -81,8 +82,8 @@ def test_after_a_failed_start_no_container_is_started_behind_the_sweep(
         podman_compose="echo $8 >>$0.started; [ $8 != node-b ] || { echo Error: full; exit 1; }",
     )
     monkeypatch.setattr(os, "geteuid", lambda: 0)
-    monkeypatch.setattr(containers, "_AT_ONCE", 1)
-    monkeypatch.setattr(containers, "daemon", lambda plan: {})
+    monkeypatch.setattr(network, "_AT_ONCE", 1)
+    monkeypatch.setattr(network, "daemon", lambda plan: {})
     scenario = scenario_of(tmp_path, chain(*"abcdefgh"), [(0, "b", "x")], "lce")
     with pytest.raises(RunError, match="could not start the containers: Error: full"):
         run(scenario, tmp_path, "containers")
@@ -94,7 +95,7 @@ def test_what_compose_leaves_running_does_not_hold_up_the_sweep(programs, tmp_pa
     """podman-compose 1.6 hands its descriptors on to the monitor of each container."""
     programs(podman="", podman_compose="sleep 30 & echo $! >$0.monitor; exit 1")
     monkeypatch.setattr(os, "geteuid", lambda: 0)
-    monkeypatch.setattr(containers, "daemon", lambda plan: {})
+    monkeypatch.setattr(network, "daemon", lambda plan: {})
     with pytest.raises(RunError, match="could not start the containers"):
         run(serving(tmp_path), tmp_path, "containers")
     monitor = int((tmp_path / "podman-compose.monitor").read_text())

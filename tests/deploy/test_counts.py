@@ -9,7 +9,7 @@ import msgpack
 import pytest
 
 from cachemesh.deploy import make_plan
-from cachemesh.deploy.local import LocalNetwork
+from cachemesh.deploy.backends.local import LocalNetwork
 from cachemesh.lab.cells import from_cell
 from cachemesh.lab.measuring import measure
 from cachemesh.protocol.addresses import split_address

@@ -4,7 +4,7 @@ import pytest
 from live_support import SCENARIO, standing, succeeds
 
 from cachemesh import lab
-from cachemesh.deploy.directory import Directory
+from cachemesh.deploy.network_file import Directory
 from cachemesh.node import NodeConfig
 from cachemesh.node.core.fingerprint import fingerprint
 from cachemesh.protocol.commands import Inspect

@@ -11,7 +11,7 @@ from msgspec import inspect, structs
 from schedules import KINDS, random_scenario, variants
 
 from cachemesh.deploy import make_plan
-from cachemesh.deploy.sim import SimNetwork
+from cachemesh.deploy.backends.sim.network import SimNetwork
 from cachemesh.node.core.node import CLIENT_MESSAGES
 from cachemesh.protocol import ProtocolError
 from cachemesh.protocol.framing import FrameReader, frame

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from cachemesh.deploy.sim import frame_size
+from cachemesh.deploy.backends.sim.network import frame_size
 from cachemesh.protocol.commands import Answer
 from cachemesh.scenario import InputError
 from support import ROOT, chain, run, scenario_of

@@ -14,7 +14,7 @@ import msgpack
 import pytest
 
 from cachemesh import lab
-from cachemesh.deploy.directory import Directory
+from cachemesh.deploy.network_file import Directory
 from cachemesh.node.config import load_config
 from cachemesh.node.daemon.daemon import Daemon
 from cachemesh.node.strategies import STRATEGIES

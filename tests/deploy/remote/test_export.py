@@ -13,9 +13,9 @@ import yaml
 
 from cachemesh.deploy import make_plan
 from cachemesh.deploy.export import Options, export
+from cachemesh.deploy.export.common import host_names
 from cachemesh.deploy.export.configs import config_file
-from cachemesh.deploy.export.contained import KEY_FILE
-from cachemesh.deploy.export.folder import host_names
+from cachemesh.deploy.export.container_configs import KEY_FILE
 from cachemesh.lab import Results
 from cachemesh.node.config import load_config
 from cachemesh.scenario import InputError, load

@@ -11,9 +11,9 @@ import subprocess
 import pytest
 
 from cachemesh.deploy import RunError, make_plan
-from cachemesh.deploy.machine import Machine, ssh_options
-from cachemesh.deploy.packages import Python, packages_for
-from cachemesh.deploy.placement import place
+from cachemesh.deploy.backends.remote.assignment import place
+from cachemesh.deploy.backends.remote.machine import Machine, ssh_options
+from cachemesh.deploy.bundle.packages import Python, packages_for
 from cachemesh.scenario import InputError, load
 from support import CACHEMESH, ROOT, children, run, wait_for
 
@@ -84,7 +84,7 @@ def test_each_machine_that_cannot_be_used_is_named_and_the_rest_are_cleaned_up(l
 
 
 def test_the_bootstrap_parses_on_an_old_python():
-    ast.parse((ROOT / "deploy/bootstrap.py").read_text(), feature_version=(3, 4))
+    ast.parse((ROOT / "deploy/backends/remote/bootstrap.py").read_text(), feature_version=(3, 4))
 
 
 def test_machines_that_cannot_reach_each_other_are_named(lab, steady):

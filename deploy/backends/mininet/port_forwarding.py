@@ -12,15 +12,15 @@ from urllib.parse import urlsplit
 
 from msgspec.structs import replace
 
-from ..mininet_topos.sandbox import Sandbox
-from ..node.config import NodeConfig
-from ..node.daemon.listeners import listen
-from ..node.registry import as_table
-from ..protocol.addresses import join_address, split_address
-from ..scenario.config.errors import InputError
-from ..scenario.config.origins import GatewayConfig
-from .network import RunError
-from .shipping import api_of
+from ....mininet_topos.sandbox import Sandbox
+from ....node.config import NodeConfig
+from ....node.daemon.listeners import listen
+from ....node.registry import as_table
+from ....protocol.addresses import join_address, split_address
+from ....scenario.config.errors import InputError
+from ....scenario.config.origins import GatewayConfig
+from ...bundle.sources import api_of
+from ...network import RunError
 
 _BROKER = "127.0.0.2:1883"
 _LOOPBACK = {"localhost": "127.0.0.1", "127.0.0.1": "127.0.0.1", "::1": "::1"}

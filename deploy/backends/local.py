@@ -8,10 +8,10 @@ from typing import ClassVar
 
 from msgspec.structs import replace
 
-from ..node.config import CONTROLLER, NodeConfig
-from ..node.daemon.listeners import address_of, listen
-from .network import RunError
-from .plan import Plan
+from ...node.config import CONTROLLER, NodeConfig
+from ...node.daemon.listeners import address_of, listen
+from ..network import RunError
+from ..plan import Plan
 from .processes import Daemons
 from .sockets import SocketNetwork
 

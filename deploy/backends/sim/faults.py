@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..node.core.link import Link
-from ..scenario.faults import Fault
+from ....node.core.link import Link
+from ....scenario.faults import Fault
 
 if TYPE_CHECKING:
-    from .sim import Host, SimNetwork
+    from .network import Host, SimNetwork
 
 _REDIAL = 0.05
 
@@ -28,7 +28,7 @@ class SimFaults:
         host = network.hosts[name]
         match fault.action:
             case "kill":
-                network.ledger.killed(name, host.node.commands.counters())
+                network.archive.killed(name, host.node.commands.counters())
                 network.end(host)
             case "restart":
                 self._catch_up(network.boot(name))

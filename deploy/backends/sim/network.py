@@ -14,21 +14,21 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from ..controller.strategies import CONTROLLERS
-from ..node.config import CONTROLLER
-from ..node.core.face import Face
-from ..node.core.node import Node
-from ..node.core.shaper import Shaper
-from ..node.strategies import STRATEGIES
-from ..protocol.client import DISCONNECTED
-from ..protocol.consumer import Consumer
-from ..protocol.messages import Bye, Data, Keepalive, Message
-from ..protocol.segments import Blank
-from ..scenario.faults import Fault
-from ..scenario.loading import Scenario
-from .network import Network, RunError
-from .plan import Plan
-from .sim_faults import SimFaults
+from ....controller.strategies import CONTROLLERS
+from ....node.config import CONTROLLER
+from ....node.core.face import Face
+from ....node.core.node import Node
+from ....node.core.shaper import Shaper
+from ....node.strategies import STRATEGIES
+from ....protocol.client import DISCONNECTED
+from ....protocol.consumer import Consumer
+from ....protocol.messages import Bye, Data, Keepalive, Message
+from ....protocol.segments import Blank
+from ....scenario.faults import Fault
+from ....scenario.loading import Scenario
+from ...network import Network, RunError
+from ...plan import Plan
+from .faults import SimFaults
 
 T = TypeVar("T")
 Event = tuple[Callable[..., None], tuple[Any, ...]]
@@ -224,7 +224,7 @@ class SimNetwork(Network):
         readings = {
             n: host.node.commands.counters() for n, host in self.hosts.items() if not host.dead
         }
-        return self.ledger.complete(list(self.hosts), readings)
+        return self.archive.complete(list(self.hosts), readings)
 
     def flush(self, host: Host) -> None:
         """Put what a node has said on its links, and arrange to wake it."""

@@ -10,7 +10,7 @@ def _sum(earlier: Any, later: Any) -> Any:
     return earlier | {key: _sum(earlier.get(key), value) for key, value in later.items()}
 
 
-class Ledger:
+class CounterArchive:
     """A node's counters run on across its restarts, so two readings can always be subtracted."""
 
     def __init__(self) -> None:

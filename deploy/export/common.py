@@ -13,9 +13,10 @@ import yaml
 
 from ...node.config import CONTROLLER
 from ...scenario.config.errors import InputError
-from .. import directory, packages
+from .. import network_file
+from ..bundle import packages
+from ..bundle.sources import Files, digest, source
 from ..plan import Plan
-from ..shipping import Files, digest, source
 
 PORT = 7400
 SECRET = "secret"  # a folder that only its owner may enter
@@ -94,14 +95,14 @@ def way_in(plan: Plan, addresses: dict[str, str], key: str, warnings: list[str])
         warnings = [*warnings, "link loss is not applied on exported nodes"]
     if not all(address.startswith("127.0.0.1:") for address in addresses.values()):
         warnings = [*warnings, "latencies include the way from the driver to each access node"]
-    file = directory.NetworkFile(
-        format=directory.FORMAT,
+    file = network_file.NetworkFile(
+        format=network_file.FORMAT,
         key_file=KEY,
         warnings=warnings,
         nodes={name: addresses[name] for name in plan.configs},
-        **directory.about(scenario),
+        **network_file.about(scenario),
     )
-    return {directory.DEFAULT.name: as_toml(msgspec.to_builtins(file)), KEY: f"{key}\n".encode()}
+    return {network_file.DEFAULT.name: as_toml(msgspec.to_builtins(file)), KEY: f"{key}\n".encode()}
 
 
 def as_toml(document: dict[str, Any]) -> bytes:

@@ -8,17 +8,17 @@ from typing import Any
 
 import msgspec
 
-from ..node.config import CONTROLLER
-from ..node.core.fingerprint import fingerprint
-from ..node.registry import as_table
-from ..protocol.commands import Inspect
-from ..protocol.errors import ConnectError
-from ..scenario.config.errors import InputError
-from ..scenario.workload.workload import Request
-from .directory import Directory, about
-from .network import Done, RunError
-from .plan import Plan
-from .shipping import file_name
+from ...node.config import CONTROLLER
+from ...node.core.fingerprint import fingerprint
+from ...node.registry import as_table
+from ...protocol.commands import Inspect
+from ...protocol.errors import ConnectError
+from ...scenario.config.errors import InputError
+from ...scenario.workload.workload import Request
+from ..bundle.sources import file_name
+from ..network import Done, RunError
+from ..network_file import Directory, about
+from ..plan import Plan
 from .sockets import SocketNetwork
 
 _QUIET = 5.0  # how long the network may take to settle, beyond a request's time-out

@@ -7,26 +7,28 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from ..node.config import CONTROLLER, Neighbour, NodeConfig
-from ..node.registry import as_table
-from .plan import Plan
+from ...node.config import CONTROLLER, Neighbour, NodeConfig
+from ...node.registry import as_table
+from ..plan import Plan
 
 Files = dict[str, bytes]  # by relative path
 
 PASSWORD = "CACHEMESH_MQTT_PASSWORD"  # the one variable that is handed on to daemons
 
-_HERE = Path(__file__).parent
+_ROOT = Path(__file__).parents[2]
 _FOLDERS = ("controller", "node", "protocol", "scenario")
-_AGENT = ("agent", "channel", "measurement", "processes")  # all that it imports from this folder
+# All that the agent imports from `deploy`.
+_AGENT = ("backends/remote/agent", "backends/remote/channel", "backends/processes", "measurement")
+_PACKAGES = ("", "deploy/", "deploy/backends/", "deploy/backends/remote/")
 
 
 def source() -> Files:
     """The folders lie side by side both in a clone and in an installed wheel."""
-    paths = [path for folder in _FOLDERS for path in (_HERE.parent / folder).rglob("*.py")]
-    paths += [_HERE / f"{module}.py" for module in _AGENT]
-    files = {f"cachemesh/{p.relative_to(_HERE.parent).as_posix()}": p.read_bytes() for p in paths}
+    paths = [path for folder in _FOLDERS for path in (_ROOT / folder).rglob("*.py")]
+    paths += [_ROOT / "deploy" / f"{module}.py" for module in _AGENT]
+    files = {f"cachemesh/{p.relative_to(_ROOT).as_posix()}": p.read_bytes() for p in paths}
     # As a regular package it hides any other cachemesh on the machine, and is not mixed with it.
-    return files | {"cachemesh/__init__.py": b"", "cachemesh/deploy/__init__.py": b""}
+    return files | {f"cachemesh/{package}__init__.py": b"" for package in _PACKAGES}
 
 
 def digest(files: Files) -> str:

@@ -11,10 +11,10 @@ from packaging import tags
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from ..node.daemon.services import SERVICES
-from .network import RunError
-from .plan import Plan
-from .shipping import Files, api_of
+from ...node.daemon.services import SERVICES
+from ..network import RunError
+from ..plan import Plan
+from .sources import Files, api_of
 
 _ALWAYS = ("msgspec", "uvloop")
 _FOR_SERVICES = ("aiohttp", "aiomqtt", "prometheus-client")

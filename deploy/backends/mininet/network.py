@@ -10,16 +10,16 @@ from typing import Any, TypeVar
 
 from msgspec.structs import replace
 
-from ..mininet_topos import sandbox
-from ..mininet_topos.sandbox import Sandbox, SandboxError
-from ..node.config import CONTROLLER, NodeConfig
-from ..scenario.config.errors import InputError
-from ..scenario.loading import Scenario
-from ..scenario.topology.topology import Link, Topology
-from .local import LocalNetwork, allow_files
-from .network import RunError
-from .passages import Passages, upstreams
-from .plan import Plan
+from ....mininet_topos import sandbox
+from ....mininet_topos.sandbox import Sandbox, SandboxError
+from ....node.config import CONTROLLER, NodeConfig
+from ....scenario.config.errors import InputError
+from ....scenario.loading import Scenario
+from ....scenario.topology.topology import Link, Topology
+from ...network import RunError
+from ...plan import Plan
+from ..local import LocalNetwork, allow_files
+from .port_forwarding import Passages, upstreams
 
 T = TypeVar("T")
 

@@ -66,7 +66,7 @@ def main():
         install(sys.stdin.buffer.read(int(sys.stdin.buffer.readline())), folder)
     signal.alarm(0)
     os.environ["PYTHONPATH"] = folder
-    os.execv(sys.executable, [sys.executable, "-P", "-m", "cachemesh.deploy.agent"])
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "cachemesh.deploy.backends.remote.agent"])
 
 
 if __name__ == "__main__":

@@ -15,15 +15,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
-from ..protocol.client import Client
-from ..protocol.commands import Command
-from ..protocol.errors import ConnectError, ProtocolError
-from ..scenario.hosts import MachineTable
+from ....protocol.client import Client
+from ....protocol.commands import Command
+from ....protocol.errors import ConnectError, ProtocolError
+from ....scenario.hosts import MachineTable
+from ...bundle.packages import Python, packages_for
+from ...bundle.sources import digest, source
+from ...network import RunError
+from ..processes import log_path
 from .channel import BEAT, Channel
-from .network import RunError
-from .packages import Python, packages_for
-from .processes import log_path
-from .shipping import digest, source
 
 OLDEST = (3, 11)
 

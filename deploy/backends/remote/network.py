@@ -11,20 +11,20 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
-from ..protocol.addresses import join_address
-from ..protocol.commands import SetClock
-from ..protocol.names import full_name
-from ..scenario.config.errors import InputError
-from ..scenario.config.origins import is_loopback
-from ..scenario.hosts import HostsTable
-from ..scenario.workload.workload import Request
-from . import packages
+from ....protocol.addresses import join_address
+from ....protocol.commands import SetClock
+from ....protocol.names import full_name
+from ....scenario.config.errors import InputError
+from ....scenario.config.origins import is_loopback
+from ....scenario.hosts import HostsTable
+from ....scenario.workload.workload import Request
+from ...bundle import packages
+from ...bundle.sources import PASSWORD, portable
+from ...network import Done, Outcome, RunError
+from ...plan import Plan
+from ..sockets import SocketNetwork
+from .assignment import place, unshaped
 from .machine import Machine, RemoteClient
-from .network import Done, Outcome, RunError
-from .placement import place, unshaped
-from .plan import Plan
-from .shipping import PASSWORD, portable
-from .sockets import SocketNetwork
 
 _LOGINS = 8  # at once: the sshd of a jump host drops some at random once 10 are under way
 _LEAST_LEAD = 0.1

@@ -9,17 +9,17 @@ from typing import Any, TypeVar
 
 import networkx as nx
 
-from ..node.daemon.precise_timer import Alarm
-from ..node.timers import Timers
-from ..protocol.client import Client
-from ..protocol.commands import Command, Inspect, Ping, SetClock, Settle
-from ..protocol.consumer import Consumer
-from ..protocol.errors import ConnectError
-from ..protocol.timebase import Timebase
-from ..scenario.faults import Fault
-from .injector import Injector
-from .network import Network, RunError
-from .plan import Plan
+from ...node.daemon.precise_timer import Alarm
+from ...node.timers import Timers
+from ...protocol.client import Client
+from ...protocol.commands import Command, Inspect, Ping, SetClock, Settle
+from ...protocol.consumer import Consumer
+from ...protocol.errors import ConnectError
+from ...protocol.timebase import Timebase
+from ...scenario.faults import Fault
+from ..faults.injector import Injector
+from ..network import Network, RunError
+from ..plan import Plan
 
 T = TypeVar("T")
 
@@ -118,7 +118,7 @@ class SocketNetwork(Network):
 
     async def counters(self) -> dict[str, Any]:
         readings = await self._ask_all(Inspect, "counters")
-        return self.ledger.complete(list(self.plan.configs), readings)
+        return self.archive.complete(list(self.plan.configs), readings)
 
     def measurement_traffic(self) -> dict[str, int]:
         return {

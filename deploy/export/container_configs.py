@@ -8,9 +8,9 @@ from msgspec.structs import replace
 
 from ...node.config import NodeConfig
 from ...scenario.config.origins import is_loopback
+from ..bundle.sources import api_of, portable
 from ..plan import Plan
-from ..shipping import api_of, portable
-from .folder import PORT, host_names
+from .common import PORT, host_names
 
 CONFIGS = "/etc/cachemesh"
 CONFIG = f"{CONFIGS}/node.toml"

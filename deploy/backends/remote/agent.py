@@ -22,20 +22,20 @@ import msgspec
 import uvloop
 from msgspec.structs import replace
 
-from ..node.config import NodeConfig
-from ..node.daemon.listeners import address_of, listen
-from ..node.daemon.precise_timer import Alarm
-from ..node.timers import Timers
-from ..protocol.addresses import dial, join_address, split_address
-from ..protocol.client import Client
-from ..protocol.commands import COMMANDS
-from ..protocol.errors import ConnectError, ProtocolError
-from ..protocol.timebase import REAL_TIME, Timebase
-from ..scenario.config.errors import InputError
-from ..scenario.workload.workload import Request
+from ....node.config import NodeConfig
+from ....node.daemon.listeners import address_of, listen
+from ....node.daemon.precise_timer import Alarm
+from ....node.timers import Timers
+from ....protocol.addresses import dial, join_address, split_address
+from ....protocol.client import Client
+from ....protocol.commands import COMMANDS
+from ....protocol.errors import ConnectError, ProtocolError
+from ....protocol.timebase import REAL_TIME, Timebase
+from ....scenario.config.errors import InputError
+from ....scenario.workload.workload import Request
+from ...measurement import Measurement, Outcome
+from ..processes import Daemons, log_path
 from .channel import Channel
-from .measurement import Measurement, Outcome
-from .processes import Daemons, log_path
 
 _FIRST_LEASE = 30.0  # until the driver has named one
 _DIAL_TIMEOUT = 5.0

@@ -14,9 +14,9 @@ from urllib.parse import quote
 
 import msgspec
 
-from ..node.config import CONTROLLER, NodeConfig
-from ..node.daemon.fork_server import Launch
-from ..protocol.framing import PREFIX
+from ...node.config import CONTROLLER, NodeConfig
+from ...node.daemon.fork_server import Launch
+from ...protocol.framing import PREFIX
 
 _GRACE = 3.0
 _CLASSES = "cachemesh.node.daemon.daemon:Daemon", "cachemesh.controller.daemon:ControllerDaemon"

@@ -12,23 +12,23 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..scenario.config.errors import InputError
+from ....scenario.config.errors import InputError
+from ...export import compose
+from ...export.common import KEY, PORT, Export, base_image, daemon, host_names, image_name
+from ...export.container_configs import cut_off
+from ...network import RunError
+from ...plan import Plan
+from ..local import allow_files
+from ..processes import ending, log_path
+from ..sockets import SocketNetwork
 from . import engines
-from .export import compose
-from .export.contained import cut_off
-from .export.folder import KEY, PORT, Export, base_image, daemon, host_names, image_name
-from .local import allow_files
-from .network import RunError
-from .plan import Plan
-from .processes import ending, log_path
-from .sockets import SocketNetwork
 
 _WATCH = 0.5
 _AT_ONCE = 16  # commands to the engine
 
 
 class ContainerNetwork(SocketNetwork):
-    _sweeper: asyncio.subprocess.Process | None = None
+    _cleanup: asyncio.subprocess.Process | None = None
     _watcher: asyncio.Task[None] | None = None
 
     def __init__(self, plan: Plan, logs: Path) -> None:
@@ -62,7 +62,7 @@ class ContainerNetwork(SocketNetwork):
         built = await self._ask_engine("images", "--quiet", image)
         self._log.parent.mkdir(parents=True, exist_ok=True)
         self._folder = Path(tempfile.mkdtemp(prefix=f"{self.project}-"))
-        await self._start_sweeper()
+        await self._start_cleanup()
         files = compose.project(self.plan, image, run=self.project, free_port=self._reserve_port)
         files[KEY] = self.key.encode()
         Export(files if built else files | context).write(self._folder)
@@ -90,7 +90,7 @@ class ContainerNetwork(SocketNetwork):
 
     async def halt(self) -> None:
         self._release_ports(list(self._reserved))
-        if self._sweeper is None:
+        if self._cleanup is None:
             return
         try:
             if self._watcher is not None:
@@ -98,7 +98,7 @@ class ContainerNetwork(SocketNetwork):
             await asyncio.gather(*map(self._keep_log, self.addresses))
         finally:
             os.close(self._tie)
-        if await self._sweeper.wait():
+        if await self._cleanup.wait():
             raise RunError(f"could not remove the project {self.project}; see {self._log}")
 
     async def kill(self, name: str) -> None:
@@ -115,11 +115,11 @@ class ContainerNetwork(SocketNetwork):
         signal = "STOP" if frozen else "CONT"
         await self._ask_engine("kill", "--signal", signal, self._containers[name])
 
-    async def _start_sweeper(self) -> None:
+    async def _start_cleanup(self) -> None:
         end, self._tie = os.pipe()
         with self._log.open("ab") as log, open(end) as pipe:
-            self._sweeper = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-I", Path(__file__).with_name("sweeper.py")),
+            self._cleanup = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-I", Path(__file__).with_name("cleanup.py")),
                 *(self.engine, self.project, self._folder),
                 stdin=pipe,
                 stdout=log,
@@ -146,7 +146,7 @@ class ContainerNetwork(SocketNetwork):
         await self._make("start the containers", *command, services=services)
 
     async def _make(self, what: str, *command: str, services: Iterable[str] = ()) -> None:
-        """A shell holds the sweeper's pipe meanwhile, so that nothing is made after the sweep.
+        """A shell holds the cleanup's pipe meanwhile, so that nothing is made after the sweep.
 
         The command must not: Compose may hand it on to what lasts as long as a container.
         """

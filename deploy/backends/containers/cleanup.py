@@ -1,4 +1,4 @@
-"""`sweeper.py ENGINE PROJECT FOLDER` removes a run's Compose project once its input closes.
+"""`cleanup.py ENGINE PROJECT FOLDER` removes a run's Compose project once its input closes.
 
 The driver holds the other end of that pipe, so this happens however the driver ends. It is run
 by its path and imports nothing of ours, so that it is ready at once.

@@ -6,12 +6,12 @@ import asyncio
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from ..protocol.commands import SetClock, SetLink
-from ..scenario.faults import Fault
-from .network import RunError
+from ...protocol.commands import SetClock, SetLink
+from ...scenario.faults import Fault
+from ..network import RunError
 
 if TYPE_CHECKING:
-    from .sockets import SocketNetwork
+    from ..backends.sockets import SocketNetwork
 
 
 class Injector:
@@ -62,7 +62,7 @@ class Injector:
                 network.clients[name].command_bytes += former.command_bytes
                 await self._catch_up(fault)
             case "pause":
-                network.ledger.paused(name, await network.clients[name].inspect("counters"))
+                network.archive.paused(name, await network.clients[name].inspect("counters"))
                 health.apply(fault)
                 await network.freeze(name, True)
             case "resume":
@@ -77,7 +77,7 @@ class Injector:
         network, name = self._network, fault.nodes[0]
         client = network.clients[name]
         reading = await client.inspect("counters") if network.health.live(name) else None
-        network.ledger.killed(name, reading)
+        network.archive.killed(name, reading)
         network.health.apply(fault)
         await network.kill(name)
         client.close()

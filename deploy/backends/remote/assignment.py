@@ -1,9 +1,9 @@
 """Which of a scenario's machines each node runs on."""
 
-from ..node.config import CONTROLLER
-from ..scenario.config.errors import InputError
-from ..scenario.hosts import HostsTable, MachineTable
-from .plan import Plan
+from ....node.config import CONTROLLER
+from ....scenario.config.errors import InputError
+from ....scenario.hosts import HostsTable, MachineTable
+from ...plan import Plan
 
 
 def place(plan: Plan, hosts: HostsTable) -> list[tuple[MachineTable, list[str]]]:

@@ -1,0 +1,1 @@
+"""`containers`: a Compose project from `export`, under Podman or Docker."""

@@ -1,0 +1,1 @@
+"""`mininet`: `local`, with each daemon on a host that `mininet_topos` builds."""

@@ -1,0 +1,4 @@
+"""Nodes on other machines, each of which runs an agent.
+
+`bootstrap.py` and `agent.py` run there, so they may import only what `bundle` sends along.
+"""
