@@ -21,8 +21,8 @@ from pathlib import Path
 from cachemesh import lab
 from cachemesh.deploy import make_plan
 from cachemesh.deploy.network import Done, Network, Outcome
-from cachemesh.lab.pace import Pace
-from cachemesh.lab.recorder import Recorder
+from cachemesh.lab.runner.pace import Pace
+from cachemesh.lab.runner.recorder import Recorder
 from cachemesh.scenario.loading import Scenario, from_document
 from cachemesh.scenario.workload.workload import Request
 

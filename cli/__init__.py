@@ -11,17 +11,8 @@ __all__ = ["app", "main"]
 
 # Each adds its commands, in the order of `--help`.
 for _module in (
-    "runs",
-    "sweeps",
-    "papers",
-    "files",
-    "doctor",
-    "standing",
-    "fetching",
-    "seeing",
-    "tenants",
-    "daemons",
-    "exports",
+    *("run", "demo", "report", "sweep", "reproduce", "inspect", "doctor", "up", "get"),
+    *("status", "watch", "token", "node", "controller", "export"),
 ):
     importlib.import_module(f"{__name__}.{_module}")
 

@@ -11,13 +11,13 @@ from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeElapsed
 from rich.progress import Progress as RichProgress
 from rich.table import Table
 
-from ..lab import Progress, Results, table
+from ..lab import Progress, Results, headline
 from ..lab.optimum.ratios import describe
 from .app import complain
 
 if TYPE_CHECKING:
-    from ..lab.sweeping.statistics import Estimate
-    from ..lab.sweeping.sweep import Sweep
+    from ..lab.sweeps.statistics import Estimate
+    from ..lab.sweeps.sweep import Sweep
 
 
 class Bars(Progress):
@@ -86,13 +86,13 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: in
 
 def print_results(results: Results) -> None:
     summaries = results.summaries
-    print(table.caption(summaries))
-    print_table(table.HEADINGS, (table.headline(*item) for item in summaries.items()))
-    if not all(map(table.trusted, summaries.values())):
-        print(table.FOOTNOTE)
+    print(headline.caption(summaries))
+    print_table(headline.HEADINGS, (headline.headline(*item) for item in summaries.items()))
+    if not all(map(headline.trusted, summaries.values())):
+        print(headline.FOOTNOTE)
     if optima := results.optima:
         print_table(("Optimum", "Cost"), describe(optima, summaries))
-    for labels, warning in table.warnings(summaries):
+    for labels, warning in headline.warnings(summaries):
         complain(f"{labels}: {warning}", "warning")
     print(f"Report: {results.report}")
 
@@ -103,19 +103,23 @@ def print_sweep(done: "Sweep") -> None:
             return write(found and found.mean)
         return f"{write(found.mean)} ± {write(found.high - found.mean)}"
 
-    shown = {"hit_ratio": table.percent, "latency_ms.p50": table.figure, "cost.total": table.figure}
+    shown = {
+        "hit_ratio": headline.percent,
+        "latency_ms.p50": headline.figure,
+        "cost.total": headline.figure,
+    }
     points = {(run.label, str(run.values)): run for run in done.runs}.values()
     seeds = len(done.runs) // len(points)
     what = (
         f"means of {seeds} seeds, with 95% intervals" if seeds > 1 else "one seed, so no intervals"
     )
-    print(f"{table.provenance(done.simulated, done.backend)}: {what}")
+    print(f"{headline.provenance(done.simulated, done.backend)}: {what}")
     print_table(
         (*done.vary, "Strategy", "Hit ratio", "Median ms", "Total cost"),
         (
             (
                 *map(str, run.values.values()),
-                table.marked(run.label, done.trusted(run.label, run.values)),
+                headline.marked(run.label, done.trusted(run.label, run.values)),
                 *(cell(done.estimate(name, run.label, run.values), shown[name]) for name in shown),
             )
             for run in points
@@ -124,7 +128,7 @@ def print_sweep(done: "Sweep") -> None:
     )
     among = f"of {len(done.runs)} runs"
     if distorted := [run for run in done.runs if not run.trusted]:
-        print(table.FOOTNOTE)
+        print(headline.FOOTNOTE)
         complain(f"in {len(distorted)} {among}, {distorted[0].warnings[0]}", "warning")
     if lossy := sum(bool(run.figure("failed")) for run in done.runs):
         complain(f"requests failed in {lossy} {among}, and add no latency or cost", "warning")

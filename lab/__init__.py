@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 from ..deploy.network import RunError
 from .results import Results
-from .running import Progress, run
+from .runner.run import Progress, run
 
 if TYPE_CHECKING:
-    from .sweeping.sweep import sweep
+    from .sweeps.sweep import sweep
 
 __all__ = ["Progress", "Results", "RunError", "run", "sweep"]
 
@@ -15,7 +15,7 @@ __all__ = ["Progress", "Results", "RunError", "run", "sweep"]
 def __getattr__(name: str) -> Any:
     # It needs SciPy and Matplotlib, which take a second to load.
     if name == "sweep":
-        from .sweeping.sweep import sweep
+        from .sweeps.sweep import sweep
 
         return sweep
     raise AttributeError(name)

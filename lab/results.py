@@ -17,8 +17,8 @@ import msgspec
 
 from ..deploy.plan import Plan
 from ..scenario.config.errors import InputError
-from . import table
-from .cells import as_cell, from_cell
+from . import headline
+from .csv_escaping import as_cell, from_cell
 
 FORMAT = 1
 
@@ -182,8 +182,8 @@ class Results:
     @property
     def mark(self) -> str:
         """What each plot of these results must say of itself."""
-        distorted = [label for label, s in self.summaries.items() if not table.trusted(s)]
-        return table.mark(self.simulated, distorted)
+        distorted = [label for label, s in self.summaries.items() if not headline.trusted(s)]
+        return headline.mark(self.simulated, distorted)
 
     @property
     def optima(self) -> dict[str, Any]:

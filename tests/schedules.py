@@ -12,8 +12,8 @@ from framed import Framed
 
 from cachemesh.deploy import make_plan
 from cachemesh.deploy.network import WRONG_BYTES
-from cachemesh.lab.faults import NODE_DOWN
-from cachemesh.lab.pace import Pace
+from cachemesh.lab.runner.fault_schedule import NODE_DOWN
+from cachemesh.lab.runner.pace import Pace
 from cachemesh.node.config import CONTROLLER
 from cachemesh.node.strategies import STRATEGIES
 from cachemesh.scenario.faults import Fault, Health

@@ -17,7 +17,7 @@ from framed import Framed
 from cachemesh import lab
 from cachemesh.deploy import make_plan
 from cachemesh.deploy.backends.sim.network import SimNetwork
-from cachemesh.lab.pace import Pace
+from cachemesh.lab.runner.pace import Pace
 from cachemesh.scenario.loading import from_document
 
 ROOT = Path(__file__).parent.parent

@@ -14,8 +14,8 @@ from cachemesh import lab
 from cachemesh.deploy import make_plan
 from cachemesh.deploy.backends.local import LocalNetwork
 from cachemesh.deploy.backends.sim.network import SimNetwork
-from cachemesh.lab.pace import Pace
-from cachemesh.lab.running import run_to_end
+from cachemesh.lab.runner.pace import Pace
+from cachemesh.lab.runner.run import run_to_end
 from cachemesh.scenario.loading import Scenario, from_document
 
 GEANT = {"source": "topohub:sndlib/geant"}

@@ -5,7 +5,7 @@ from pathlib import Path
 import jinja2
 
 from ...scenario.config.errors import InputError
-from .. import results, table
+from .. import headline, results
 from ..optimum.ratios import describe
 from ..results import Results
 from . import charts, maps, parallel, timeline
@@ -31,18 +31,18 @@ def _render(stored: Results) -> str:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters |= {"figure": table.figure, "percent": table.percent}
+    environment.filters |= {"figure": headline.figure, "percent": headline.percent}
     return environment.get_template("report.html").render(
         run=stored.run,
         scenario=scenario,
         simulated=stored.simulated,
         summaries=summaries,
         unfinished=[label for label in stored.run["labels"] if label not in summaries],
-        caption=table.caption(summaries),
-        footnote=table.FOOTNOTE if not all(map(table.trusted, summaries.values())) else None,
-        headings=table.HEADINGS,
-        rows=[table.headline(label, summary) for label, summary in summaries.items()],
-        warnings=table.warnings(summaries),
+        caption=headline.caption(summaries),
+        footnote=headline.FOOTNOTE if not all(map(headline.trusted, summaries.values())) else None,
+        headings=headline.HEADINGS,
+        rows=[headline.headline(label, summary) for label, summary in summaries.items()],
+        warnings=headline.warnings(summaries),
         timeline=timeline.timeline(stored),
         latency=charts.latency(stored),
         latency_parts=charts.latency_parts(stored),

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from cachemesh import lab
 from cachemesh.cli import app
 from cachemesh.cli.display import Bars
-from cachemesh.lab import table
+from cachemesh.lab import headline
 from cachemesh.lab.report import charts, figures, parallel, timeline
 from support import chain, run, scenario_of
 
@@ -27,7 +27,7 @@ def test_bars_leave_a_redirected_standard_output_alone(tmp_path, monkeypatch):
 
 def test_a_warning_that_strategies_share_is_given_once():
     summaries = {"a": {"warnings": ["busy", "late"]}, "b": {"warnings": ["busy"]}}
-    assert table.warnings(summaries) == [("a, b", "busy"), ("a", "late")]
+    assert headline.warnings(summaries) == [("a, b", "busy"), ("a", "late")]
 
 
 def test_the_headline_has_each_figure_under_its_heading():
@@ -39,7 +39,7 @@ def test_the_headline_has_each_figure_under_its_heading():
         "background": {"keepalives_per_s": 30, "adverts_per_s": 2},
         "failed": 7,
     }
-    assert table.headline("a", summary) == (
+    assert headline.headline("a", summary) == (
         "a",
         "12.3%",
         "2.00",
@@ -62,7 +62,7 @@ def test_a_parallel_strategy_is_compared_with_its_twin(tmp_path):
 
 def test_the_caption_names_the_warm_up(tmp_path):
     scenario = scenario_of(tmp_path, chain("o", "a"), REQUESTS, "lce", workload={"warmup": 2})
-    assert "10 requests each after a warm-up of 2," in table.caption(
+    assert "10 requests each after a warm-up of 2," in headline.caption(
         {"it": run(scenario, tmp_path)[0]}
     )
 

@@ -10,7 +10,7 @@ import aiohttp
 import pytest
 from yarl import URL
 
-from cachemesh.cli.tenants import token as token_command
+from cachemesh.cli.token import token as token_command
 from cachemesh.controller import ControllerDaemon, tenancy
 from cachemesh.controller.tokens import tenant_token
 from cachemesh.node import NodeConfig

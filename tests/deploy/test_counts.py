@@ -10,8 +10,8 @@ import pytest
 
 from cachemesh.deploy import make_plan
 from cachemesh.deploy.backends.local import LocalNetwork
-from cachemesh.lab.cells import from_cell
-from cachemesh.lab.measuring import measure
+from cachemesh.lab.csv_escaping import from_cell
+from cachemesh.lab.runner.measure import measure
 from cachemesh.protocol.addresses import split_address
 from cachemesh.scenario.loading import from_document
 from support import read_csv, run

@@ -18,7 +18,7 @@ from mininet_support import command_of, descendants, needs_mininet  # noqa: F401
 from cachemesh import lab
 from cachemesh.deploy import RunError, make_plan
 from cachemesh.deploy.backends.mininet.network import LOG, MininetNetwork
-from cachemesh.lab.measuring import measure
+from cachemesh.lab.runner.measure import measure
 from cachemesh.mininet_topos.sandbox import Sandbox
 from cachemesh.protocol.commands import Ping
 from cachemesh.scenario import InputError

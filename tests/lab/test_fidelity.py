@@ -8,10 +8,11 @@ import pytest
 
 from cachemesh import lab
 from cachemesh.deploy import Outcome, make_plan
-from cachemesh.lab import cpu, fidelity, measuring
-from cachemesh.lab.counters import Counters
-from cachemesh.lab.cpu import CpuLoad
-from cachemesh.lab.tally import Tally
+from cachemesh.lab.metrics import cpu, fidelity
+from cachemesh.lab.metrics.counters import Counters
+from cachemesh.lab.metrics.cpu import CpuLoad
+from cachemesh.lab.metrics.tally import Tally
+from cachemesh.lab.runner import measure
 from cachemesh.scenario.workload.workload import Request
 from support import cachemesh, chain, read_csv, run, scenario_of
 
@@ -121,7 +122,7 @@ def test_a_distorted_run_is_marked_wherever_it_is_shown(tmp_path, monkeypatch):
     def judge(network, *_):
         return fidelity.Verdict(["slow testbed"] * (network.plan.label == "lcd"), remedy="wait")
 
-    monkeypatch.setattr(measuring, "judge", judge)
+    monkeypatch.setattr(measure, "judge", judge)
     scenario = scenario_of(
         tmp_path, chain("o", "a"), [(0, "a", "x")], "lce", strategies={"lce": {}, "lcd": {}}
     )

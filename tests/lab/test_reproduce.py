@@ -4,10 +4,10 @@ from dataclasses import replace
 import pytest
 
 from cachemesh import deploy, lab
-from cachemesh.lab.reproducing import cellular, reproduction, tables
-from cachemesh.lab.reproducing.claims import Claim, metric, ratio
-from cachemesh.lab.reproducing.reproduction import EXPERIMENTS, SMALL, reproduce
-from cachemesh.lab.sweeping.statistics import Estimate
+from cachemesh.lab.papers import cellular, reproduction, write_up
+from cachemesh.lab.papers.claims import Claim, metric, ratio
+from cachemesh.lab.papers.reproduction import EXPERIMENTS, SMALL, reproduce
+from cachemesh.lab.sweeps.statistics import Estimate
 from cachemesh.scenario.loading import load
 from support import ROOT, cachemesh, read_csv
 
@@ -31,7 +31,7 @@ def summaries(done):
 def test_each_experiment_runs_and_has_its_figures(quick, name):
     done = quick[name]
     assert not done.failed
-    text = tables.write(done)
+    text = write_up.write(done)
     assert "SIMULATED" in text and "Median ms" not in text
     rows = read_csv(done.folder / "claims.csv")
     assert [row["claim"] for row in rows] == [claim.title for claim in done.experiment.claims]
@@ -132,7 +132,7 @@ def test_ratios_are_paired_and_a_seed_without_the_figure_is_told(tmp_path, monke
     cost = {(row["strategy"], row["seed"]): float(row["eviction.cost"]) for row in runs}
     each = [cost["ocr", seed] / cost["lru", seed] for seed in "123"]
     half = 4.3027 * statistics.stdev(each) / 3**0.5
-    text = tables.write(done)
+    text = write_up.write(done)
     assert f"| Paired |  | {statistics.fmean(each):.2f} ± {half:.2f} within |" in text
     assert "| Partial |  | 1.00 ± 0.00 (2 of 3 seeds) |" in text
     assert [row["standing"] for row in read_csv(done.folder / "claims.csv")] == ["within", ""]
@@ -147,7 +147,7 @@ def test_a_run_with_failed_requests_gives_no_figure(tmp_path, monkeypatch):
     monkeypatch.setitem(reproduction.EXPERIMENTS, "ocr", broken)
     (done,) = reproduce(["ocr"], quick=True, seeds=1, out=tmp_path, workers=1)
     assert "requests failed" in done.failed[0][1].error
-    assert "| Hit ratio, points over LRU's | alike | – |" in tables.write(done)
+    assert "| Hit ratio, points over LRU's | alike | – |" in write_up.write(done)
 
 
 def test_on_sockets_it_adds_latency_and_control_traffic(tmp_path):

@@ -8,8 +8,8 @@ import pytest
 
 from cachemesh import lab
 from cachemesh.deploy import measurement
+from cachemesh.lab.metrics.tally import Latencies
 from cachemesh.lab.report import timeline
-from cachemesh.lab.tally import Latencies
 from cachemesh.scenario import InputError
 from support import ROOT, chain, run, scenario_of, shared
 

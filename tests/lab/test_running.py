@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from cachemesh.lab.running import run_to_end
+from cachemesh.lab.runner.run import run_to_end
 
 
 @pytest.mark.parametrize("last_step", [True, False])

@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 
 from cachemesh import lab
 from cachemesh.cli import app
-from cachemesh.lab.sweeping import jobs, plots
-from cachemesh.lab.sweeping.statistics import Estimate
+from cachemesh.lab.sweeps import jobs, plots
+from cachemesh.lab.sweeps.statistics import Estimate
 from cachemesh.scenario import InputError, load
 from support import (
     CACHEMESH,

@@ -14,7 +14,7 @@ import typer
 
 from ..scenario.config.errors import InputError
 from .app import NetworkPath, app
-from .text import printable
+from .escaping import printable
 
 if TYPE_CHECKING:
     from ..deploy.network_file import Directory
@@ -67,7 +67,7 @@ def get(
 async def _fetch(
     directory: "Directory", via: str, name: str, sink: BinaryIO | None, timeout: float, trace: bool
 ) -> tuple[list[str], str]:
-    from ..lab.fetching import resolve
+    from ..lab.runner.object_names import resolve
 
     with contextlib.closing(await directory.connect(via)) as client:
         name = await resolve(name, client, directory)

@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import Callable
 from typing import Any
 
-from ..deploy.backends.sockets import SocketNetwork
-from ..deploy.network import Outcome
-from ..deploy.network_file import about
-from ..scenario.workload.workload import DEFAULT_RATE
+from ...deploy.backends.sockets import SocketNetwork
+from ...deploy.network import Outcome
+from ...deploy.network_file import about
+from ...scenario.workload.workload import DEFAULT_RATE
 
 _OUTSTANDING = 2000  # beyond this, a load that is only for watching waits
 

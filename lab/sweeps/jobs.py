@@ -17,7 +17,7 @@ from ...deploy.network import RunError
 from ...scenario.config.errors import InputError
 from ...scenario.loading import from_document
 from .. import results
-from ..running import Progress, run
+from ..runner.run import Progress, run
 
 
 @dataclass

@@ -12,17 +12,17 @@ from typing import Any, TypeVar
 
 import uvloop
 
-from .. import deploy
-from ..deploy.backends.attached import AttachedNetwork, matching
-from ..deploy.network_file import Directory
-from ..scenario.config.errors import InputError, unknown
-from ..scenario.loading import Scenario, from_document, load
-from . import results
+from ... import deploy
+from ...deploy.backends.attached import AttachedNetwork, matching
+from ...deploy.network_file import Directory
+from ...scenario.config.errors import InputError, unknown
+from ...scenario.loading import Scenario, from_document, load
+from .. import results
+from ..metrics.fidelity import Verdict, whole_factor
+from ..optimum.ratios import ratios
+from ..results import Results
 from .dilation import forecast
-from .fidelity import Verdict, whole_factor
-from .measuring import measure
-from .optimum.ratios import ratios
-from .results import Results
+from .measure import measure
 
 T = TypeVar("T")
 
@@ -96,7 +96,7 @@ def run(
         _compare_with_optimum(scenario, folder, progress)
     stored = Results(folder)
     if report:
-        from .report import write_report
+        from ..report import write_report
 
         write_report(stored)
     return stored
@@ -142,7 +142,7 @@ def _about(seconds: float) -> str:
 
 
 def _compare_with_optimum(scenario: Scenario, folder: Path, progress: Progress) -> None:
-    from .optimum.offline import optima
+    from ..optimum.offline import optima
 
     progress.notice("working out the offline optima")
     found = optima(scenario)

@@ -1,4 +1,4 @@
-"""`demo`, `run` and `report`."""
+"""`run`."""
 
 import os
 from pathlib import Path
@@ -20,27 +20,6 @@ Force = Annotated[bool, typer.Option("--force", help="Replace the results that a
 
 def labels_of(only: str | None) -> list[str] | None:
     return None if only is None else [label.strip() for label in only.split(",")]
-
-
-@app.command()
-def demo(
-    on: Backend = "local",
-    only: Only = None,
-    settings: Settings = None,
-    out: Out = None,
-    force: Force = False,
-    dilate: Dilate = None,
-) -> None:
-    """Compare six strategies on the 22 nodes of GÉANT."""
-    run(
-        Path(__file__).parent.parent / "lab" / "demo.toml",
-        on,
-        only,
-        settings,
-        out,
-        force,
-        dilate=dilate,
-    )
 
 
 @app.command()
@@ -87,17 +66,3 @@ def run(
     if any(summary["failed"] == summary["requests"] for summary in results.summaries.values()):
         complain("no request was answered")
         raise typer.Exit(1)
-
-
-@app.command()
-def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
-) -> None:
-    """Print stored results, and write their report again."""
-    from ..lab import Results
-    from ..lab.report import write_report
-    from .display import print_results
-
-    results = Results(folder)
-    write_report(results)
-    print_results(results)

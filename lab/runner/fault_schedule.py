@@ -5,9 +5,9 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any
 
-from ..deploy.network import WRONG_BYTES, Done, Network, Outcome
-from ..scenario.faults import Fault
-from ..scenario.workload.workload import Request
+from ...deploy.network import WRONG_BYTES, Done, Network, Outcome
+from ...scenario.faults import Fault
+from ...scenario.workload.workload import Request
 
 NODE_DOWN = "node-down"
 

@@ -9,7 +9,7 @@ import typer
 
 from ..scenario.config.errors import InputError
 from .app import OneLabel, ScenarioFile, Settings, app, complain, one_plan
-from .text import printable
+from .escaping import printable
 
 
 @app.command()
@@ -45,8 +45,8 @@ def up(
     from .. import deploy
     from ..deploy import network_file
     from ..deploy.backends.sockets import SocketNetwork
-    from ..lab.running import run_to_end
-    from ..lab.standing import stand
+    from ..lab.runner.run import run_to_end
+    from ..lab.runner.up import stand
 
     backend = deploy.backend(on)
     if not issubclass(backend, SocketNetwork):

@@ -10,7 +10,7 @@ import typer
 from ..scenario.config.errors import InputError
 from ..scenario.overrides import parse_value
 from .app import Backend, Dilate, ScenarioFile, Settings, app, complain, overrides
-from .runs import Only, labels_of
+from .run import Only, labels_of
 
 if TYPE_CHECKING:
     from .display import Bars
@@ -73,7 +73,7 @@ def sweep(
 ) -> None:
     """Run a scenario over values and seeds, and plot the means."""
     from .. import lab
-    from ..lab.sweeping.plots import TITLES
+    from ..lab.sweeps.plots import TITLES
     from .display import print_sweep
 
     keys = dict(map(_values, vary or ()))

@@ -11,13 +11,13 @@ from ... import deploy
 from ...scenario.config.decoding import read_toml
 from ...scenario.config.errors import InputError, unknown
 from ...scenario.loading import Scenario, from_document
-from .. import results, table
-from ..cpu import cores
+from .. import headline, results
+from ..metrics.cpu import cores
 from ..optimum.ratios import ratios
-from ..running import Progress, plans_for
+from ..runner.run import Progress, plans_for
 from . import plots
-from .folder import MEANS, PLOTS, RUNS, alone_in, claim, point_name
 from .jobs import Job, do_all
+from .manifest import MEANS, PLOTS, RUNS, alone_in, claim, point_name
 from .statistics import Estimate, estimate, metrics
 
 
@@ -238,5 +238,5 @@ def _plot(done: Sweep, metric: str, progress: Progress) -> None:
         for fixed in _points(others)
     }
     stem, title = done.folder / PLOTS / plots.file_stem(metric), plots.TITLES.get(metric, metric)
-    mark = table.mark(done.simulated, {run.label for run in done.runs if not run.trusted})
+    mark = headline.mark(done.simulated, {run.label for run in done.runs if not run.trusted})
     plots.plot(stem, series, done.vary.get(key, [""]), key, title, mark)

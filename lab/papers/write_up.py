@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-from .. import results, table
-from ..sweeping import plots
-from ..sweeping.statistics import Estimate
+from .. import headline, results
+from ..sweeps import plots
+from ..sweeps.statistics import Estimate
 from .claims import Claim, metric
 from .reproduction import SMALL, Reproduction
 
@@ -50,13 +50,13 @@ def write(done: Reproduction) -> str:
         list(done.sweeps),
         axis,
         experiment.plotted,
-        table.mark(done.simulated, done.distorted),
+        headline.mark(done.simulated, done.distorted),
     )
     seeds = f"{done.seeds} seeds, with 95% intervals" if done.seeds > 1 else "one seed"
     seeds += f", at {done.load} times the load" if done.load > 1 else ""
     columns = f" Columns: {axis[0].lower()}{axis[1:]}." if axis else ""
     parts = [
-        f"`{experiment.name}`. {table.provenance(done.simulated, done.backend)}: {seeds}.{columns}",
+        f"`{experiment.name}`. {headline.provenance(done.simulated, done.backend)}: {seeds}.{columns}",
         _markdown(
             ("Figure", "Paper", *done.sweeps),
             (
@@ -72,7 +72,7 @@ def write(done: Reproduction) -> str:
     if not done.simulated:
         parts.append(_overhead(done))
     if done.distorted:
-        parts.append(f"\\{table.FOOTNOTE}")
+        parts.append(f"\\{headline.FOOTNOTE}")
     text = "\n\n".join(parts) + "\n"
     (done.folder / TABLE).write_text(text, encoding="utf-8")
     return text
@@ -84,7 +84,7 @@ def _overhead(done: Reproduction) -> str:
         ("Strategy", *_OVERHEAD, "Runs that warned"),
         (
             (
-                table.marked(f"`{label}`", label not in done.distorted),
+                headline.marked(f"`{label}`", label not in done.distorted),
                 *(
                     _cell(done.estimate(metric(label, *column), SMALL), done.seeds)
                     for column in _OVERHEAD.values()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..deploy.network import Outcome
+from ...deploy.network import Outcome
 
 LATE = 0.002  # seconds after it was due
 

@@ -4,14 +4,14 @@ import itertools
 from pathlib import Path
 from typing import NamedTuple
 
-from ..deploy.backends.sim.network import SimNetwork
-from ..deploy.network import Outcome
-from ..deploy.plan import Plan
-from .counters import Counters
-from .cpu import cores
-from .fidelity import AIM_ADDED, AIM_LOAD, NEGLIGIBLE, crossings, takes_time, whole_factor
+from ...deploy.backends.sim.network import SimNetwork
+from ...deploy.network import Outcome
+from ...deploy.plan import Plan
+from ..metrics.counters import Counters
+from ..metrics.cpu import cores
+from ..metrics.fidelity import AIM_ADDED, AIM_LOAD, NEGLIGIBLE, crossings, takes_time, whole_factor
+from ..metrics.tally import Tally
 from .pace import Pace
-from .tally import Tally
 
 _PILOT = 5000  # requests. A later burst is found by the run itself, which is then repeated
 _BURST = 0.25  # seconds over which the load must stay below saturation

@@ -4,9 +4,9 @@ import asyncio
 import itertools
 from collections.abc import Iterator
 
-from ..deploy.network import Done, Network, Outcome
-from ..scenario.workload.workload import Request, WorkloadTable
-from .faults import Schedule
+from ...deploy.network import Done, Network, Outcome
+from ...scenario.workload.workload import Request, WorkloadTable
+from .fault_schedule import Schedule
 
 _BURST = 256  # requests that a late sender sends before it reads replies again
 

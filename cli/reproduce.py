@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from .app import Backend, Dilate, app, complain, overrides
-from .sweeps import Out, Workers, resumable
+from .sweep import Out, Workers, resumable
 
 
 @app.command()
@@ -33,7 +33,7 @@ def reproduce(
     dilate: Dilate = None,
 ) -> None:
     """Run the papers' experiments, and check their claims."""
-    from ..lab.reproducing import reproduction, tables
+    from ..lab.papers import reproduction, write_up
 
     failed = False
     with resumable() as bars:
@@ -48,7 +48,7 @@ def reproduce(
             workers=workers,
             progress=bars,
         ):
-            print(tables.write(done), flush=True)
+            print(write_up.write(done), flush=True)
             if doubted := sum(bool(r.warnings) for s in done.sweeps.values() for r in s.runs):
                 complain(
                     f"{doubted} runs have warnings; see runs.csv under {done.folder}", "warning"

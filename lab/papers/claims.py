@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..sweeping.statistics import Estimate
-from ..sweeping.sweep import Run
+from ..sweeps.statistics import Estimate
+from ..sweeps.sweep import Run
 
 Settings = Mapping[str, Any]  # scenario keys, as for `--set`
 Trial = Mapping[str, Run]  # by label: the runs of one point and seed, which share their requests

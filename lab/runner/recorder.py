@@ -4,9 +4,9 @@ import csv
 from collections.abc import Callable
 from typing import TextIO
 
-from ..deploy.network import Outcome
-from .cells import as_cell
-from .tally import Tally
+from ...deploy.network import Outcome
+from ..csv_escaping import as_cell
+from ..metrics.tally import Tally
 
 COLUMNS = (
     *("index", "time", "node", "name", "size", "status", "served_by", "hops", "latency_ms"),

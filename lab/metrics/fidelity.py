@@ -7,10 +7,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ..deploy.network import Network
-from ..deploy.plan import Plan
-from ..scenario.config.units import MAX_DILATION
-from ..scenario.topology.topology import Link
+from ...deploy.network import Network
+from ...deploy.plan import Plan
+from ...scenario.config.units import MAX_DILATION
+from ...scenario.topology.topology import Link
 from .counters import Counters
 from .cpu import CpuLoad, cores
 from .tally import LATE, Tally

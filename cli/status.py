@@ -1,7 +1,6 @@
-"""`status` and `watch`."""
+"""`status`."""
 
 import asyncio
-import contextlib
 import json
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +10,7 @@ import typer
 from ..protocol.commands import Inspect
 from ..protocol.errors import ConnectError
 from .app import NetworkPath, app, complain
-from .text import printable
+from .escaping import printable
 
 if TYPE_CHECKING:
     from ..deploy.network_file import Directory
@@ -108,61 +107,3 @@ def _cell(value: Any) -> str:
     if type(value) in (int, float):
         return f"{value:,}" if isinstance(value, int) else f"{value:,.6g}"
     return "-" if value is None else printable(str(value))
-
-
-@app.command()
-def watch(
-    broker: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ADDRESS",
-            help="The MQTT broker. Default: the network's; if it has none, the nodes are asked.",
-        ),
-    ] = None,
-    topic: Annotated[
-        str | None,
-        typer.Option(
-            "--topic",
-            metavar="TOPIC",
-            help="The nodes' MQTT topic. Default: the network's, or cachemesh.",
-        ),
-    ] = None,
-    username: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME", help="For the broker. The password is CACHEMESH_MQTT_PASSWORD."
-        ),
-    ] = None,
-    listen: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where to serve the page.")
-    ] = "127.0.0.1:7480",
-    network: NetworkPath = None,
-) -> None:
-    """Serve a live page of a running network until Ctrl-C."""
-    import msgspec
-
-    from ..deploy.network_file import Directory
-    from ..lab.live import serve
-    from ..lab.running import run_to_end
-    from ..scenario.config.errors import InputError
-    from ..scenario.config.schema import convert
-    from ..scenario.config.settings import MqttSettings
-
-    directory = Directory.load(network, required=broker is None)
-    options = {"broker": broker, "topic": topic, "username": username}
-    given = msgspec.to_builtins(directory.file.mqtt) or {}
-    given |= {key: value for key, value in options.items() if value is not None}
-    if given and "broker" not in given:
-        raise InputError("--topic and --username need one, and the network has none", "--broker")
-    try:
-        mqtt = convert(given, MqttSettings) if given else None
-    except InputError as error:
-        raise InputError(error.problem, f"--{error.key}") from None
-
-    async def keep() -> None:
-        async with serve(directory, mqtt, listen) as (url, feeding):
-            print(f"The live page is at {url}/", flush=True)
-            await feeding
-
-    with contextlib.suppress(KeyboardInterrupt):
-        run_to_end(keep())

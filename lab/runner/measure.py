@@ -6,16 +6,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..deploy.network import Network
-from . import classes, placement, results
-from .counters import Counters
-from .cpu import CpuWatch
-from .fidelity import Verdict, judge
-from .overhead import overhead
+from ...deploy.network import Network
+from .. import results
+from ..metrics import service_classes, traffic
+from ..metrics.counters import Counters
+from ..metrics.cpu import CpuWatch
+from ..metrics.fidelity import Verdict, judge
+from ..metrics.overhead import overhead
+from ..metrics.tally import Tally
+from ..metrics.warnings import about_requests
 from .pace import Pace
 from .recorder import Recorder
-from .tally import Tally
-from .warnings import about_requests
 
 _CDF_POINTS = 1000
 
@@ -46,8 +47,8 @@ async def measure(
             verdict = judge(network, recorder.tally, counters, cpu.load())
             warnings = [*verdict.warnings, *network.warnings, *pace.faults.doubts()]
     warnings += about_requests(recorder.tally, recorder.warmup_tally, counters)
-    warnings += classes.about_guarantees(counters)
-    warnings += placement.about_plan(counters)
+    warnings += service_classes.about_guarantees(counters)
+    warnings += traffic.about_plan(counters)
     summary = {
         "format": results.FORMAT,
         "label": plan.label,
@@ -62,8 +63,8 @@ async def measure(
         "startup_s": startup,
         **_figures(recorder.tally, counters),
         **overhead(scenario.table.tariff, recorder.tally, counters),
-        **placement.figures(len(scenario.workload.catalog), recorder.tally, counters),
-        "classes": classes.figures(recorder.tally, counters, table.pace),
+        **traffic.figures(len(scenario.workload.catalog), recorder.tally, counters),
+        "classes": service_classes.figures(recorder.tally, counters, table.pace),
         "background": _background(counters, elapsed),
         "messages_before": Counters({}, before).messages(),
         "measurement": network.measurement_traffic(),

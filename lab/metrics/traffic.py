@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..node.config import CONTROLLER
+from ...node.config import CONTROLLER
 from .counters import Counters
 from .tally import Tally
 

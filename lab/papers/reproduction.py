@@ -11,9 +11,9 @@ from ...scenario import loading
 from ...scenario.config.errors import InputError, unknown
 from ...scenario.workload.workload import DEFAULT_RATE
 from .. import results
-from ..running import Progress
-from ..sweeping.statistics import Estimate, estimate
-from ..sweeping.sweep import Run, Sweep, sweep
+from ..runner.run import Progress
+from ..sweeps.statistics import Estimate, estimate
+from ..sweeps.sweep import Run, Sweep, sweep
 from . import cellular, dissertation
 from .claims import Experiment, Figure, Settings, Trial
 

@@ -2,12 +2,12 @@
 
 import asyncio
 
-from ..deploy.network_file import Directory
-from ..protocol.client import Client
-from ..protocol.commands import Locate
-from ..protocol.errors import ConnectError
-from ..protocol.names import prefix_of
-from ..scenario.config.errors import InputError
+from ...deploy.network_file import Directory
+from ...protocol.client import Client
+from ...protocol.commands import Locate
+from ...protocol.errors import ConnectError
+from ...protocol.names import prefix_of
+from ...scenario.config.errors import InputError
 
 
 async def resolve(name: str, client: Client, directory: Directory) -> str:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..scenario.config.units import MB
-from ..scenario.tariff import Tariff
+from ...scenario.config.units import MB
+from ...scenario.tariff import Tariff
 from .counters import Counters
 from .tally import Tally
 

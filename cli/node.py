@@ -1,4 +1,4 @@
-"""`node` and `controller`: one daemon, for people who run their own machines."""
+"""`node`: one daemon, for people who run their own machines."""
 
 from pathlib import Path
 from typing import Annotated
@@ -17,13 +17,3 @@ def node(config: ConfigFile) -> None:
     from ..node.daemon.process import serve_file
 
     raise typer.Exit(serve_file(Daemon, config))
-
-
-@app.command()
-def controller(config: ConfigFile) -> None:
-    """Run the controller of occ, a planner or slices."""
-    from ..controller import ControllerDaemon
-    from ..node.config import CONTROLLER
-    from ..node.daemon.process import serve_file
-
-    raise typer.Exit(serve_file(ControllerDaemon, config, CONTROLLER))

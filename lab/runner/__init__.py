@@ -1,0 +1,1 @@
+"""Drives a workload through a network. It may import `metrics`, `optimum` and `report`."""
