@@ -20,7 +20,7 @@ from cachemesh.deploy.backends.sim.network import SimNetwork
 from cachemesh.lab.runner.pace import Pace
 from cachemesh.scenario.loading import from_document
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 VECTORS = ROOT / "tests" / "vectors"
 CASES = ROOT / "tests" / "cases"
 CACHEMESH = [sys.executable, "-P", "-m", "cachemesh.cli"]
