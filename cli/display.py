@@ -87,7 +87,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: in
 def print_results(results: Results) -> None:
     summaries = results.summaries
     print(headline.caption(summaries))
-    print_table(headline.HEADINGS, (headline.headline(*item) for item in summaries.items()))
+    print_table(headline.HEADINGS, (headline.row(*item) for item in summaries.items()))
     if not all(map(headline.trusted, summaries.values())):
         print(headline.FOOTNOTE)
     if optima := results.optima:

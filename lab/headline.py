@@ -46,7 +46,7 @@ def mark(simulated: bool, distorted: Collection[str]) -> str:
     return "simulated" if simulated else ""
 
 
-def headline(label: str, summary: dict[str, Any]) -> tuple[str, ...]:
+def row(label: str, summary: dict[str, Any]) -> tuple[str, ...]:
     background = summary.get("background", {})
     rates = background.get("keepalives_per_s"), background.get("adverts_per_s")
     return (

@@ -11,7 +11,7 @@ from .config.errors import InputError, unknown
 from .config.schema import convert
 from .files.cells import is_number
 from .files.columns import without_header
-from .topology import formats
+from .topology import formats as topologies
 from .topology.topology import largest_part, link_notices
 from .workload import trace_options
 from .workload.traces import open_trace
@@ -30,15 +30,15 @@ class Inspection(NamedTuple):
 def inspect(
     path: Path, kind: str | None = None, columns: dict[str, Any] | None = None
 ) -> Inspection:
-    formats = [*formats.READERS, *get_args(trace_options.Format)]
+    formats = [*topologies.READERS, *get_args(trace_options.Format)]
     if kind is not None and kind not in formats:
         raise unknown("format", kind, formats, "--format")
     if str(path).startswith("topohub:"):
-        return _topology("json", *formats.read_topohub(str(path).removeprefix("topohub:")))
-    if kind in formats.READERS and columns:
+        return _topology("json", *topologies.read_topohub(str(path).removeprefix("topohub:")))
+    if kind in topologies.READERS and columns:
         raise InputError(f"it is for a trace, and {kind} is a topology", "--column")
-    if kind in formats.READERS or not (kind or columns or _is_trace(path)):
-        return _topology(*formats.read_topology(path, kind or None))
+    if kind in topologies.READERS or not (kind or columns or _is_trace(path)):
+        return _topology(*topologies.read_topology(path, kind or None))
     options = convert({"format": kind, "columns": columns or {}}, trace_options.TraceOptions)
     try:
         return _trace(path, options)
@@ -53,7 +53,7 @@ def _is_trace(path: Path) -> bool:
     if is_binary(path):
         return True
     start, suffixes = head(path), {suffix.lower() for suffix in path.suffixes}
-    if formats.marked_format(path, start) or suffixes & _EDGE_SUFFIXES:
+    if topologies.marked_format(path, start) or suffixes & _EDGE_SUFFIXES:
         return False
     try:
         kind = open_trace(path, trace_options.TraceOptions()).format

@@ -44,6 +44,7 @@ def write(done: Reproduction) -> str:
     }
     axis = "" if SMALL in done.sweeps else experiment.axis
     stem = done.folder / PLOT
+    mark = headline.mark(done.simulated, done.distorted)
     plots.plot(
         stem,
         series,

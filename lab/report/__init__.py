@@ -41,7 +41,7 @@ def _render(stored: Results) -> str:
         caption=headline.caption(summaries),
         footnote=headline.FOOTNOTE if not all(map(headline.trusted, summaries.values())) else None,
         headings=headline.HEADINGS,
-        rows=[headline.headline(label, summary) for label, summary in summaries.items()],
+        rows=[headline.row(label, summary) for label, summary in summaries.items()],
         warnings=headline.warnings(summaries),
         timeline=timeline.timeline(stored),
         latency=charts.latency(stored),

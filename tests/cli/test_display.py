@@ -39,7 +39,7 @@ def test_the_headline_has_each_figure_under_its_heading():
         "background": {"keepalives_per_s": 30, "adverts_per_s": 2},
         "failed": 7,
     }
-    assert headline.headline("a", summary) == (
+    assert headline.row("a", summary) == (
         "a",
         "12.3%",
         "2.00",

@@ -7,7 +7,8 @@ import pytest
 from cachemesh import lab
 from cachemesh.deploy import make_plan
 from cachemesh.lab.metrics.fidelity import Verdict
-from cachemesh.lab.runner import measure, run
+from cachemesh.lab.runner import measure
+from cachemesh.lab.runner import run as running
 from cachemesh.lab.runner.dilation import Forecast, forecast
 from cachemesh.scenario import InputError
 from support import cachemesh, chain, run, scenario_of
@@ -91,7 +92,7 @@ def test_auto_raises_a_factor_that_was_too_small_and_keeps_the_last_run(tmp_path
     def judge(network, *_):
         return Verdict(["slow testbed"], factor=3) if network.plan.dilation < 6 else Verdict()
 
-    monkeypatch.setattr(run, "forecast", too_small)
+    monkeypatch.setattr(running, "forecast", too_small)
     monkeypatch.setattr(measure, "judge", judge)
     told, scenario = Notices(), one_link(tmp_path, dilation="auto")
     results = lab.run(scenario, out=tmp_path / "out", report=False, progress=told)
