@@ -135,4 +135,4 @@ def _error(status: int, problem: str, allowed: str | None = None) -> web.Respons
 
 def _first_serial(daemon: Daemon) -> int:
     """A reply to the controller's former life must not pass for one to this."""
-    return daemon.node.routing.adverts[daemon.node.name].boot << 30
+    return daemon.node.boot << 30

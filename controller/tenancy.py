@@ -64,7 +64,7 @@ class Account:
         node = self._daemon.node
         if len(node.routes) == 1:
             raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, "the controller has no link to the nodes")
-        caches = sorted(name for name, advert in node.routing.adverts.items() if advert.capacity)
+        caches = sorted(name for name, advert in node.adverts.items() if advert.capacity)
         self._unreachable = [name for name in caches if name not in node.routes]
         asked = (self._ask(name, "read") for name in caches if name in node.routes)
         replies = await asyncio.gather(*asked)

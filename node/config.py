@@ -10,11 +10,11 @@ from ..protocol.addresses import split_address
 from ..scenario.config.decoding import lines, read_toml
 from ..scenario.config.errors import InputError
 from ..scenario.config.origins import OriginConfig, anchored
+from ..scenario.config.prices import Prices
 from ..scenario.config.schema import Table, convert
 from ..scenario.config.settings import CONTROLLER as CONTROLLER
 from ..scenario.config.settings import NodeSettings
 from ..scenario.config.units import Bandwidth, Delay, Dilation, Number
-from ..scenario.prices import Prices
 
 FORMAT = 1
 

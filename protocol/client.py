@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -73,13 +73,17 @@ class _ClientConnection(Connection):
         self._look(0, {})
         return Data, Nack, Answer, Bye
 
-    def received(self, message: Message, now: float) -> None:
-        if type(message) is Data or type(message) is Nack:
-            self.consumer.receive(message)
-        elif isinstance(message, Answer):
-            waiter = self.answers.pop(message.id, None)
-            if waiter is not None and not waiter.done():
-                waiter.set_result(message)
+    def received(self, messages: Iterator[Message], now: float) -> Bye | None:
+        for message in messages:
+            if type(message) is Data or type(message) is Nack:
+                self.consumer.receive(message)
+            elif isinstance(message, Answer):
+                waiter = self.answers.pop(message.id, None)
+                if waiter is not None and not waiter.done():
+                    waiter.set_result(message)
+            elif isinstance(message, Bye):
+                return message
+        return None
 
     def read_ended(self) -> None:
         self._write()

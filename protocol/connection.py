@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import cast
 
 from .errors import ProtocolError
@@ -15,7 +15,7 @@ HELLO_TIMEOUT = 10.0
 
 
 class Connection(asyncio.Protocol):
-    """Runs the hello, then hands each message to `received`. Subclasses fill in the hooks."""
+    """Runs the hello, then hands the messages to `received`. Subclasses fill in the hooks."""
 
     transport: asyncio.Transport
     hello_timeout = HELLO_TIMEOUT
@@ -39,7 +39,8 @@ class Connection(asyncio.Protocol):
         """The peer has proved itself. Return the types that it may send, or raise to refuse it."""
         raise NotImplementedError
 
-    def received(self, message: Message, now: float) -> None:
+    def received(self, messages: Iterator[Message], now: float) -> Bye | None:
+        """Take the messages up to a bye, and return that."""
         raise NotImplementedError
 
     def read_ended(self) -> None:
@@ -78,17 +79,15 @@ class Connection(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         self.handle(self.frames.feed(data))
 
-    def handle(self, messages: Iterable[Message]) -> None:
-        now = self.timebase.now()
+    def handle(self, messages: Iterator[Message]) -> None:
         try:
-            for message in messages:
+            while not self.open and not self.ended.done() and (message := next(messages, None)):
                 if type(message) is Bye:
-                    self.transport.abort()
-                    self._end(message.reason)
-                elif self.open:
-                    self.received(message, now)
-                elif not self.ended.done():
+                    self._said_bye(message)
+                else:
                     self._greet(message)
+            if self.open and (bye := self.received(messages, self.timebase.now())):
+                self._said_bye(bye)
         except ProtocolError as error:
             if not self.ended.done():
                 self.violated(error)
@@ -96,6 +95,10 @@ class Connection(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._end(str(exc or "the connection was closed"))
+
+    def _said_bye(self, bye: Bye) -> None:
+        self.transport.abort()
+        self._end(bye.reason)
 
     def _greet(self, message: Message) -> None:
         answer = self.handshake.receive(message)

@@ -1,30 +1,20 @@
-"""The `prices` file: a node's price for one object, or from some time on."""
+"""Reads the `prices` file."""
 
 import bisect
 from collections.abc import Collection
 from pathlib import Path
 
 from .config.errors import InputError
+from .config.prices import Prices
 from .config.units import parse_time
-
-# By object, or under "" for all of a node's objects: from when, and the price.
-Prices = dict[str, list[tuple[float, float]]]
-
-
-def price_at(prices: Prices, base: float, name: str, time: float) -> float:
-    for steps in (prices.get(name), prices.get("")):
-        if steps and (begun := bisect.bisect_right(steps, time, key=lambda step: step[0])):
-            return steps[begun - 1][1]
-    return base
+from .files.cells import parse_number
+from .files.columns import Titles
+from .files.rows import rows
+from .workload.catalog import NAME_TITLES, node_name
 
 
 def read_prices(path: Path, nodes: Collection[str], notices: list[str]) -> dict[str, Prices]:
     """By node."""
-    from .files.cells import parse_number
-    from .files.columns import Titles
-    from .files.rows import rows
-    from .workload.catalog import NAME_TITLES, node_name
-
     columns = {"node": Titles(), "name": NAME_TITLES, "price": Titles(), "time": Titles()}
     table: dict[str, Prices] = {}
     for row in rows(path, columns, ["node", "price"], notices):

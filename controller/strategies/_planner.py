@@ -62,7 +62,7 @@ class Planner(Strategy):
         self._basis: object = None  # what the directories were worked out from
         self._directories: dict[str, Directory] = {}
         # Serials of two lives must differ, or a node would take one's changes for the other's.
-        self._round = self._serial = node.routing.adverts[node.name].boot << 30
+        self._round = self._serial = node.boot << 30
 
     def decide(self, nodes: list[str], rooms: dict[str, int]) -> dict[str, Directory]:
         """Each node's directory. A cache is to hold the objects for which its own names it."""
@@ -76,7 +76,7 @@ class Planner(Strategy):
         """The demand of these nodes together. Of two with the same, one that is held is first."""
         node, rates, held = self.node, defaultdict[str, float](float), set(held)
         for name in nodes:
-            own = node.routing.adverts[name].prefixes
+            own = node.adverts[name].prefixes
             for wanted, rate in self._rates(name).items():
                 if not own or node.origin_of(wanted) != name:
                     rates[wanted] += rate
@@ -92,7 +92,7 @@ class Planner(Strategy):
         self._period_began()
 
     def routes_changed(self) -> None:
-        self.distances, self._basis = distance_table(self.node.routing.adverts), None
+        self.distances, self._basis = self.node.distances(), None
         self._survey()
 
     def delivered(self, message: Routed) -> None:
@@ -159,7 +159,7 @@ class Planner(Strategy):
         nodes = [name for name in members if name not in self._awaited and name in node.routes]
         self._patience, self._awaited = None, set()
         # An origin stands for the outside, so its own cache is no part of a plan.
-        inside = (name for name in nodes if not node.routing.adverts[name].prefixes)
+        inside = (name for name in nodes if not node.adverts[name].prefixes)
         rooms = {name: members[name].room for name in inside if members[name].room}
         if self._given is None:
             rows = ((row[1], n, row[2]) for m in members.values() for n, row in m.demand.items())

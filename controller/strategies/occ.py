@@ -14,7 +14,7 @@ from ...node.strategies import PATIENCE, occ
 from ...node.strategies._shared.facility import Facility, Order
 from ...node.timers import Timer
 from ...protocol.messages import Routed
-from ...scenario.prices import Prices, price_at
+from ...scenario.config.prices import Prices, price_at
 from ..potentials import Potentials
 
 
@@ -31,7 +31,7 @@ class OccController(Facility):
         self.parked: dict[str, tuple[list[occ.Query], Timer]] = {}  # until the size is known
         self._prices = msgspec.convert(node.config.given or {}, dict[str, Prices])
         self._counting: set[str] = set()  # nodes whose holdings have come in part
-        self._last_order = node.routing.adverts[node.name].boot << 24
+        self._last_order = node.boot << 24
 
     def start(self) -> None:
         super().start()
@@ -40,10 +40,10 @@ class OccController(Facility):
     def routes_changed(self) -> None:
         """Messages may have been lost and nodes restarted, so ask everyone again what it holds."""
         node = self.node
-        self.distances = distance_table(node.routing.adverts)
+        self.distances = node.distances()
         self.free.clear()
         for name in node.routes:
-            if node.routing.adverts[name].capacity:
+            if node.adverts[name].capacity:
                 node.route(occ.Census(name, CONTROLLER, 0))
         for name in [name for name in self.held if name not in node.routes]:
             self._forget(name)
@@ -52,7 +52,7 @@ class OccController(Facility):
     def new_period(self) -> None:
         self.books.clear()
         self.held.clear()
-        self.free = {name: self.node.routing.adverts[name].capacity for name in self.free}
+        self.free = {name: self.node.adverts[name].capacity for name in self.free}
 
     def delivered(self, message: Routed) -> None:
         match message:
@@ -67,7 +67,7 @@ class OccController(Facility):
                 self._remove(message.sender, message.name)
                 if message.resized and message.name in self.books:
                     self.books[message.name].size = None
-            case occ.Holdings() if message.sender in self.node.routing.adverts:
+            case occ.Holdings() if message.sender in self.node.adverts:
                 self._take_census(message)
 
     def status(self) -> dict[str, Any]:
@@ -129,7 +129,7 @@ class OccController(Facility):
         return best if shortfall < 0 and book.storable else None
 
     def _price(self, node: str, name: str) -> float:
-        base = self.node.routing.adverts[node].price
+        base = self.node.adverts[node].price
         prices = self._prices.get(node)
         return price_at(prices, base, name, self.node.clock.time) if prices else base
 
@@ -168,7 +168,7 @@ class OccController(Facility):
         if holdings.last:
             self._counting.remove(holder)
             used = sum(self.held.get(holder, {}).values())
-            self.free[holder] = self.node.routing.adverts[holder].capacity - used
+            self.free[holder] = self.node.adverts[holder].capacity - used
 
     def _add(self, holder: str, name: str, size: int) -> None:
         self._remove(holder, name)

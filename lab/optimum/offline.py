@@ -11,11 +11,11 @@ import numpy as np
 
 from ...node.routing.distances import DistanceTable
 from ...node.routing.shortest_paths import GRAIN
+from ...scenario.config.prices import price_at
 from ...scenario.config.seeds import stream
 from ...scenario.config.units import MB
 from ...scenario.loading import Scenario
 from ...scenario.optimum import OptimumTable
-from ...scenario.prices import price_at
 from ...scenario.workload.workload import Request
 from ..results import FORMAT
 from .facility import Problem

@@ -45,19 +45,13 @@ def write(done: Reproduction) -> str:
     axis = "" if SMALL in done.sweeps else experiment.axis
     stem = done.folder / PLOT
     mark = headline.mark(done.simulated, done.distorted)
-    plots.plot(
-        stem,
-        series,
-        list(done.sweeps),
-        axis,
-        experiment.plotted,
-        headline.mark(done.simulated, done.distorted),
-    )
+    plots.plot(stem, series, list(done.sweeps), axis, experiment.plotted, mark)
     seeds = f"{done.seeds} seeds, with 95% intervals" if done.seeds > 1 else "one seed"
     seeds += f", at {done.load} times the load" if done.load > 1 else ""
     columns = f" Columns: {axis[0].lower()}{axis[1:]}." if axis else ""
+    where = headline.provenance(done.simulated, done.backend)
     parts = [
-        f"`{experiment.name}`. {headline.provenance(done.simulated, done.backend)}: {seeds}.{columns}",
+        f"`{experiment.name}`. {where}: {seeds}.{columns}",
         _markdown(
             ("Figure", "Paper", *done.sweeps),
             (

@@ -81,11 +81,11 @@ class Commands:
         return {
             "node": dict(node.counters) | self.process_counters(),
             "links": {name: link.meter.totals() for name, link in node.links.items()},
-            "access": node.access.totals(),
+            "access": node.accounts.access(),
             "gauges": {
                 "objects": len(node.store.copies),
                 "bytes": node.store.used,
-                "pending": node.walk.readers,
+                "pending": node.forwarder.readers,
                 "own": dict(node.gauges),
                 "round_trips": {name: link.round_trip for name, link in node.links.items()},
             },

@@ -1,22 +1,22 @@
-"""Ends the readers and transfers that have gone too long without progress."""
-
-from __future__ import annotations
+"""Finds the readers and transfers that have gone too long without progress."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
 
-from ...protocol.messages import Reason
+from ..clock import Clock
 from ..timers import Timer
-
-if TYPE_CHECKING:
-    from .node import Node
+from .face import Face
+from .reader import Reader
+from .transfer import Transfer
 
 _GRAIN = 0.05  # requests may time out this much early, so that one timer serves them all
 
 
 class Deadlines:
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    """`ring` is called when something may be overdue, and must go through `overdue`."""
+
+    def __init__(self, clock: Clock, faces: dict[Face, None], ring: Callable[[], None]) -> None:
+        self._clock, self._faces, self._ring = clock, faces, ring
         self._timer: Timer | None = None
         self.soonest = math.inf
 
@@ -25,24 +25,24 @@ class Deadlines:
         if deadline < self.soonest:
             if self._timer is not None:
                 self._timer.cancel()
-            clock, self.soonest = self._node.clock, deadline
-            self._timer = clock.watch(deadline - clock.now - _GRAIN / 5, self._expire)
+            self.soonest = deadline
+            self._timer = self._clock.watch(deadline - self._clock.now - _GRAIN / 5, self._ring)
 
-    def _expire(self) -> None:
-        node, now = self._node, self._node.clock.now
+    def overdue(self) -> Iterator[Reader | Transfer]:
+        now = self._clock.now
         soonest = self.soonest = math.inf
-        waited = Reason.TIMEOUT, f"{node.name} got no data in time"
-        for face in list(node.faces):
+        for face in list(self._faces):
             for reader in list(face.readers.values()):
                 if not reader.starved:
                     reader.deadline = now + max(reader.interest.timeout, 2 * _GRAIN)
                 if not reader.done and reader.deadline <= now + _GRAIN:
-                    reader.give_up(*(reader.failure or waited))
+                    yield reader
                 elif not reader.done:
                     soonest = min(soonest, reader.deadline)
-            for transfer in [t for t in face.transfers.values() if t.fill or t.described]:
+            # The others end with their readers.
+            for transfer in [t for t in face.transfers.values() if t.fill or t.ended]:
                 if transfer.deadline <= now + _GRAIN:
-                    transfer.abort(*waited)
+                    yield transfer
                 else:
                     soonest = min(soonest, transfer.deadline)
         self.watch(soonest)

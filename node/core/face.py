@@ -1,9 +1,11 @@
-"""The core's view of one connection."""
+"""A face: the core's view of one connection."""
 
 from __future__ import annotations
 
 from collections import deque
 from typing import TYPE_CHECKING, Any, Literal
+
+from ...protocol.messages import Message
 
 if TYPE_CHECKING:
     from .link import Link
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
 
 # A producer stands for an origin that needs I/O: it is sent interests, and answers with data.
 Role = Literal["client", "neighbour", "producer"]
+Outbox = list[tuple["Face", Message]]
 
 
 class Face:
@@ -22,11 +25,18 @@ class Face:
     """
 
     def __init__(
-        self, role: Role, handle: Any, room: float, link: Link | None = None, session: int = 0
+        self,
+        role: Role,
+        handle: Any,
+        room: float,
+        outbox: Outbox,
+        link: Link | None = None,
+        session: int = 0,
     ) -> None:
         self.role = role
         self.handle = handle  # the driver's own
         self.room = room
+        self._outbox = outbox
         self.link = link
         self.session = session
         self.name = link.name if link else role
@@ -35,5 +45,12 @@ class Face:
         self.readers: dict[int, Reader] = {}  # by the peer's ids
         self.transfers: dict[int, Transfer] = {}  # by ours
         self.last_id = 0
-        self.sent = 0  # these two leave out keep-alives, which never settle
+        self.sent = 0  # these two leave out keep-alives, which never cease
         self.heard = 0
+
+    def send(self, message: Message, counted: bool = True) -> None:
+        """On a face that has closed, or a link that is cut, it is lost."""
+        if self.open:
+            self.sent += counted
+            if self.link is None or not self.link.cut:
+                self._outbox.append((self, message))

@@ -1,7 +1,29 @@
-"""The one request walk: look up, join or forward, deliver. Strategies only steer it."""
+"""The forwarding pipeline: every request takes this path, and a strategy only steers it.
+
+In NDN's terms, a `Reader` is a PIT in-record, a `Transfer` is a PIT entry with its one out-record,
+and `pending` is the part of the PIT that later interests may join. An interest goes
+
+    1. admit      refuse it if the node is overloaded, or else make a reader
+    2. look up    answer it as the origin or from a copy; on a miss, ask the strategy
+    3. aggregate  join a transfer that is under way
+    4. forward    start a transfer to the next hop
+
+and its data comes back
+
+    5. verify     check each segment's place, length, version and checksum
+    6. store      commit the copy, if the strategy reserved room for one
+    7. deliver    pass each segment on to the transfer's readers as it arrives
+
+The methods below stand in that order, and failures come last. This file calls readers and
+transfers, and they never call it back; only a strategy does, through `Reader.proceed` and `refuse`.
+
+Unlike in NDN, one interest asks for a whole object, and credit paces its segments. A node in the
+middle of a path never retries: it sends a nack down, and the access node asks again.
+"""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -9,6 +31,9 @@ from ...protocol.errors import ProtocolError
 from ...protocol.messages import (
     MAX_HOPS,
     MAX_NAME,
+    SEGMENT,
+    TIMEOUT,
+    TRANSIENT,
     Credit,
     Data,
     Head,
@@ -17,335 +42,550 @@ from ...protocol.messages import (
     Nack,
     Negative,
     Reason,
+    Status,
     Steer,
     Wanted,
 )
 from ...protocol.names import prefix_of
-from ..store.store import Copy
+from ..clock import Clock
+from ..config import NodeConfig
+from ..routing.link_state import Routing
+from ..store.store import Copy, Store
+from .accounting import Accounts
 from .deadlines import Deadlines
 from .face import Face
-from .fill import FillTransfer
-from .reader import Reader
+from .fill import Fill
+from .keepalives import Keepalives
+from .origin import Origins
+from .reader import Reader, Source
 from .transfer import Key, Transfer
 
 if TYPE_CHECKING:
-    from .node import Node
+    from ..strategies import Strategy
 
 _STRATEGY_ATTEMPTS = 2  # after these, a request goes to the origin without its strategy
 
 
-class Walk:
-    def __init__(self, node: Node) -> None:
-        self.node = node
-        self.pending: dict[Key, Transfer] = {}  # the transfers that may be joined
-        self.readers = 0
-        self.transfers = 0
+class Forwarder:
+    def __init__(
+        self,
+        config: NodeConfig,
+        clock: Clock,
+        counters: defaultdict[str, float],
+        accounts: Accounts,
+        routing: Routing,
+        store: Store,
+        origins: Origins,
+        faces: dict[Face, None],
+        keepalives: Keepalives,
+        strategy: Strategy,
+    ) -> None:
+        self.name, self._limits, self._lookup_time = config.name, config.limits, config.lookup
+        self._clock, self._counters, self._accounts = clock, counters, accounts
+        self._routing, self._store, self._origins = routing, store, origins
+        self._keepalives, self._strategy = keepalives, strategy
+        self._deadlines = Deadlines(clock, faces, self._time_out)
+        self.pending: dict[Key, Transfer] = {}
+        self.producers: dict[str, Face] = {}  # by prefix, for origins that need I/O
+        self.readers = self.transfers = 0  # how many there are, on all faces
         self.behind = False  # the driver sets this while what it hands over has waited too long
-        self._deadlines = Deadlines(node)
 
-    # Up: from an interest to a source
+    # 1. Admit
 
     def interest(self, face: Face, interest: Interest) -> None:
-        node = self.node
         if interest.id in face.readers:
             raise ProtocolError(f"interest {interest.id} is already pending")
-        node.counters["interests"] += 1
+        self._counters["interests"] += 1
         if refusal := self._refusal(face, interest):
-            node.counters["refused"] += 1
-            if face.link is None or not interest.note:
-                # To catch up, a refusal must cost far less than an answer.
-                node.counters["nacks"] += 1
-                node.access.requests["failed"] += face.link is None
-                node.emit(face, Nack(interest.id, *refusal))
-                return
-        reader = self.admit(face, interest)
-        node.strategy.interest(reader)
-        if refusal:
-            reader.give_up(*refusal)  # only now, since the node below counts on its note being read
+            self._turn_away(face, interest, *refusal)
             return
-        self.start(reader)
-        if not reader.done:
+        reader = self.admit(face, interest)
+        self._strategy.interest(reader)
+        self._look_up(reader)
+        if reader.phase != "done":
             self._watch(reader.deadline)
 
-    def _watch(self, deadline: float) -> None:
-        if deadline < self._deadlines.soonest:
-            self._deadlines.watch(deadline)
-        if self.node.keepalives.asleep:
-            self.node.keepalives.wake()
+    def admit(self, face: Face, interest: Interest) -> Reader:
+        self.readers += 1
+        reader = face.readers[interest.id] = Reader.of(self, face, interest, self._clock.now)
+        return reader
 
     def _refusal(self, face: Face, interest: Interest) -> tuple[str, str] | None:
-        node, backlog = self.node, face.backlog
-        limits = node.config.limits
+        limits, backlog, name = self._limits, face.backlog, interest.name
         if self.behind:
-            return Reason.OVERLOADED, f"{node.name} is behind with its input (limits.lag)"
+            return Reason.OVERLOADED, f"{self.name} is behind with its input (limits.lag)"
         if self.readers >= limits.pending:
-            return Reason.OVERLOADED, f"{node.name} has too many pending interests (limits.pending)"
-        if len(backlog) > limits.backlog and node.clock.now - backlog[0].queued_at > limits.lag:
-            return Reason.OVERLOADED, f"{node.name} is behind with its output (limits.lag)"
-        if 4 * len(interest.name) > MAX_NAME and len(interest.name.encode()) > MAX_NAME:
+            return Reason.OVERLOADED, f"{self.name} has too many pending interests (limits.pending)"
+        if len(backlog) > limits.backlog and self._clock.now - backlog[0].queued_at > limits.lag:
+            return Reason.OVERLOADED, f"{self.name} is behind with its output (limits.lag)"
+        if 4 * len(name) > MAX_NAME and len(name.encode()) > MAX_NAME:
             return Reason.BAD_NAME, f"a name has at most {MAX_NAME} bytes"
         return None
 
-    def admit(self, face: Face, interest: Interest) -> Reader:
-        reader = face.readers[interest.id] = Reader(self.node, face, interest)
-        self.readers += 1
-        return reader
+    def _turn_away(self, face: Face, interest: Interest, reason: str, detail: str) -> None:
+        self._counters["refused"] += 1
+        reader = self.admit(face, interest)
+        if reader.note:  # the node below counts on its being read
+            self._strategy.interest(reader)
+        self._give_up(reader, reason, detail)
 
-    def start(self, reader: Reader) -> None:
-        node = self.node
-        if reader.steer is not None and reader.steer.target != node.name:
-            self.forward(reader)
-        elif node.origins and prefix_of(reader.name) in node.origins:
-            self._from_origin(reader)
-        elif not node.store.capacity:
+    # 2. Look up
+
+    def _look_up(self, reader: Reader) -> None:
+        if reader.steer is not None and reader.steer.target != self.name:
+            self._aggregate(reader)
+        elif self._origins and (prefix := prefix_of(reader.name)) in self._origins:
+            self._serve_original(reader, prefix)
+        elif not self._store.capacity:
             self._missed(reader)
-        elif node.config.lookup:
-            reader.failure = None
-            reader.search = node.clock.later(node.config.lookup, self._searched, reader)
-            if node.strategy.parallel:
-                # The search only takes its time. Its result is read early for the books alone.
-                reader.covered = self._usable_copy(reader) is not None
-                self._missed(reader)
-        elif not self._look_up(reader):
+        elif self._lookup_time:
+            self._start_search(reader)
+        elif not self._search(reader):
             self._missed(reader)
 
-    def proceed(self, reader: Reader) -> None:
-        """Go on after a strategy's detour, during which a copy may have come."""
-        copy = None if reader.search else self._usable_copy(reader)
-        if copy is not None:
-            self._from_copy(reader, copy)
-        elif not self._join_copy(reader):
-            if reader.steer is not None and reader.steer.target == self.node.name:
-                self.node.strategy.reached(reader)
-            else:
-                self.forward(reader)
+    def _start_search(self, reader: Reader) -> None:
+        reader.phase, reader.failure = "searching", None
+        reader.search = self._clock.later(self._lookup_time, self._end_search, reader)
 
-    def forward(self, reader: Reader) -> None:
-        """Join a transfer that goes the same way, or start one.
-
-        Fills and requests travel apart. Otherwise a request could join a fill that it caused,
-        and its status and cost would hang on a race even at the sequential pace.
-        """
-        steer = reader.steer
-        key = (reader.name, steer.target, steer.fill) if steer else (reader.name, None, False)
-        shares = reader.whole and not reader.solo
-        transfer = self.pending.get(key) if shares else None
-        if transfer is not None and transfer.joinable_by(reader) and not transfer.races(reader):
-            self._join(reader, transfer)
-            return
-        transfer = Transfer(self.node, reader.name, reader)
-        transfer.attach(reader, False)
-        if shares:
-            transfer.key, self.pending[key] = key, transfer
-        node = self.node
-        produced_here = node.producers and prefix_of(reader.name) in node.producers
-        if not produced_here or key[1] not in (None, node.name):
-            node.strategy.forward(transfer, reader)
-        self.send(transfer, reader)
-
-    def under_way(self, name: str) -> bool:
-        """Whether a transfer of this object is on the route to its origin, for others to join."""
-        return (name, None, False) in self.pending
-
-    def fill(
-        self,
-        name: str,
-        size: int,
-        source: str,
-        hold: float | None = None,
-        cause: int = 0,
-        evict: bool = False,
-    ) -> bool:
-        """Fetch a copy for this node, if there is room for it or `evict` may make some.
-
-        If the source is itself being filled, `cause` must be larger than that fill's.
-        """
-        transfer = FillTransfer(self.node, name, steer=Steer(source, cause, fill=True))
-        if not transfer.keep(size, hold, evict):
-            return False
-        assert transfer.copy is not None
-        transfer.copy.cause = cause
-        self.send(transfer, None)
-        return True
-
-    def describe(self, name: str, then: Callable[[Info | None], None]) -> None:
-        """Find out about an object whose origin is this node. `then` may be called later."""
-        origin = self.node.origins.get(prefix_of(name))
-        if origin is not None:
-            original = origin.open(name)
-            then(original.info if original else None)
-        elif prefix_of(name) in self.node.producers:
-            self.send(Transfer(self.node, name, whole=False, stop=0, described=then), None)
-        else:
-            then(None)
-
-    def _look_up(self, reader: Reader) -> bool:
-        store, service_class = self.node.store, reader.interest.service_class
-        self.node.counters["searches"] += not (reader.steer and reader.steer.fill)
-        # A copy that was made during a parallel search is of the very data that it is reading.
-        copy = self._usable_copy(reader) if reader.source is None or reader.covered else None
-        if copy is None:
-            reader.explain("no copy here")
-            if not reader.spare:
-                store.missed(reader.name, service_class)
-            return False
-        if not reader.spare:
-            store.hit(copy, service_class)
-        self._from_copy(reader, copy)
-        return True
-
-    def _searched(self, reader: Reader) -> None:
+    def _end_search(self, reader: Reader) -> None:
         reader.search = None
-        if self._look_up(reader):
-            return
-        reader.covered = False
-        if not self.node.strategy.parallel:
+        if not self._search(reader):
             self._missed(reader)
-        elif reader.failure is not None:
-            reader.refuse(*reader.failure)
-        elif reader.transfer is not None and not reader.spare:
-            reader.transfer.want(reader)  # the copy may have left during the search
 
-    def _usable_copy(self, reader: Reader) -> Copy | None:
-        copy = self.node.store.get(reader.name)
-        return copy if copy is not None and reader.version in (None, copy.version) else None
+    def _search(self, reader: Reader) -> bool:
+        """Serve the reader from the cache, and return whether that was possible."""
+        self._counters["searches"] += not (reader.steer and reader.steer.fill)
+        copy = self._store.get(reader.name, reader.version)
+        if copy is None:
+            if reader.steps is not None:
+                reader.explain("no copy here")
+            self._store.missed(reader.name, reader.interest.service_class)
+            return False
+        self._store.hit(copy, reader.interest.service_class)
+        self._serve_copy(reader, copy)
+        return True
+
+    def _serve_copy(self, reader: Reader, copy: Copy) -> None:
+        if reader.steps is not None:
+            reader.explain("serves its copy")
+        status = copy.cause_status if copy.cause and reader.caused(copy) else "hit"
+        self.serve(reader, copy, status, self._serving(reader, copy.info, "hits"))
+
+    def _serve_original(self, reader: Reader, prefix: str) -> None:
+        origin = self._origins[prefix]
+        if origin is None:  # a producer answers
+            self._aggregate(reader)
+        elif (original := origin.open(reader.name)) is None:
+            self.refuse(reader, Reason.NOT_FOUND, f"{self.name} has no such object")
+        else:
+            if reader.steps is not None:
+                reader.explain("serves it as its origin")
+            self.serve(reader, original, "miss", self._serving(reader, original.info, "originals"))
+
+    def _serving(self, reader: Reader, info: Info, counter: str) -> bytes:
+        """Count an answer of this node's own, and return its note."""
+        self._counters[counter] += 1
+        return self._strategy.serve(reader, info)
+
+    def serve(self, reader: Reader, source: Source, status: Status, note: bytes = b"") -> None:
+        """Answer from something that this node holds."""
+        age = source.age(self._clock.now)
+        self._deliver(reader, source, Head(source.info, self.name, status, 0, 0.0, 0.0, note, age))
 
     def _missed(self, reader: Reader) -> None:
-        node = self.node
-        if self._join_copy(reader):
+        """The strategy has its say at the access node, and at the node that it steered to."""
+        if reader.name in self._store.reserved and self._join_reservation(reader):
             return
         if reader.steer is not None:
-            node.strategy.reached(reader)
-        elif reader.at_access and (
-            reader.attempt < _STRATEGY_ATTEMPTS or node.origin_of(reader.name) not in node.routes
-        ):
-            reader.asked_at = node.clock.now
-            node.strategy.request(reader)
+            reader.ask(self._clock.now)
+            self._strategy.reached(reader)
+        elif reader.at_access and (reader.attempt < _STRATEGY_ATTEMPTS or self._cut_off(reader)):
+            reader.ask(self._clock.now)
+            self._strategy.request(reader)
         else:
-            self.forward(reader)
+            self._aggregate(reader)
 
-    def _join_copy(self, reader: Reader) -> bool:
-        """Join the transfer that is making a copy here, if there is one."""
-        copy = self.node.store.reserved.get(reader.name)
-        if copy is None or copy.transfer is None or reader.solo or not reader.whole:
-            return False
-        if not copy.transfer.joinable_by(reader):
-            return False
-        if copy.cause and reader.steer is not None and reader.steer.cause == copy.cause:
-            copy.transfer.attach(reader, joined=False)
+    def _cut_off(self, reader: Reader) -> bool:
+        return self._routing.origin(prefix_of(reader.name)) not in self._routing.routes
+
+    def proceed(self, reader: Reader) -> None:
+        """Go on after a strategy's probe, search or query, during which a copy may have come."""
+        reader.stop_asking(self._clock.now)
+        store = self._store
+        if reader.search is None and (copy := store.get(reader.name, reader.version)):
+            self._serve_copy(reader, copy)
+        elif reader.name in store.reserved and self._join_reservation(reader):
+            return
+        elif reader.steer is not None and reader.steer.target == self.name:
+            reader.ask(self._clock.now)
+            self._strategy.reached(reader)
         else:
-            self._join(reader, copy.transfer)
+            self._aggregate(reader)
+
+    # 3. Aggregate
+
+    def _aggregate(self, reader: Reader) -> None:
+        if reader.solo or not reader.whole:
+            self._forward(reader, None)
+            return
+        # Fills and requests travel apart. Otherwise a request could join a fill that it caused,
+        # and its status and cost would hang on a race even at the sequential pace.
+        steer = reader.steer
+        key = (reader.name, steer.target, steer.fill) if steer else (reader.name, None, False)
+        transfer = self.pending.get(key)
+        if transfer is not None and self._may_join(transfer, reader) and not transfer.races(reader):
+            self._join(transfer, reader)
+        else:
+            self._forward(reader, key)
+
+    def _join_reservation(self, reader: Reader) -> bool:
+        """Join the transfer that is making a copy here, and return whether that was possible."""
+        copy = self._store.reserved[reader.name]
+        transfer = copy.transfer
+        if reader.solo or not reader.whole or not transfer or not self._may_join(transfer, reader):
+            return False
+        if reader.caused(copy):
+            self.attach(transfer, reader, joined=False)
+        else:
+            self._join(transfer, reader)
         return True
 
-    def _join(self, reader: Reader, transfer: Transfer) -> None:
-        if transfer.spare and not reader.in_vain:
-            transfer.attach(reader, joined=False)
-            transfer.want(reader)
-            return
-        self.node.counters["joins"] += not reader.in_vain
+    def _may_join(self, transfer: Transfer, reader: Reader) -> bool:
+        return transfer.joinable_by(reader)
+
+    def _join(self, transfer: Transfer, reader: Reader) -> None:
+        self._counters["joins"] += 1
         reader.explain("joins a transfer under way")
-        self.node.strategy.joined(transfer, reader)
-        transfer.attach(reader, joined=True)
+        self._strategy.joined(transfer, reader)
+        self.attach(transfer, reader, joined=True)
 
-    def _from_copy(self, reader: Reader, copy: Copy) -> None:
-        node = self.node
-        node.counters["hits"] += not reader.spare
-        reader.explain("serves its copy")
-        if reader.transfer is not None:
-            reader.leave()  # under parallel look-up, this sends the negative request
-        caused = copy.cause and reader.steer is not None and reader.steer.cause == copy.cause
-        status = copy.cause_status if caused else "hit"
-        note = b"" if reader.spare else node.strategy.serve(reader, copy.info)
-        age = 0.0 if copy.info.headers is None else node.clock.now - copy.born
-        reader.read(copy, Head(copy.info, node.name, status, 0, 0.0, 0.0, note, age))
+    def attach(self, transfer: Transfer, reader: Reader, joined: bool) -> None:
+        reader.stop_asking(self._clock.now)
+        reader.phase, reader.transfer, reader.joined = "waiting", transfer, joined
+        transfer.readers.append(reader)
+        if transfer.head is not None:
+            self._offer(transfer, reader)
 
-    def _from_origin(self, reader: Reader) -> None:
-        node = self.node
-        origin = node.origins[prefix_of(reader.name)]
-        if origin is None:
-            self.forward(reader)
-        elif (original := origin.open(reader.name)) is None:
-            reader.refuse(Reason.NOT_FOUND, f"{node.name} has no such object")
-        else:
-            node.counters["originals"] += not reader.spare
-            reader.explain("serves it as its origin")
-            note = b"" if reader.spare else node.strategy.serve(reader, original.info)
-            reader.read(original, Head(original.info, node.name, "miss", note=note))
+    # 4. Forward
 
-    def send(self, transfer: Transfer, reader: Reader | None) -> None:
+    def _forward(self, reader: Reader, key: Key | None) -> None:
+        """Others can join the new transfer under `key`."""
+        transfer = Transfer.of(reader, self._store, self._clock, self._limits.window)
+        if key is not None:
+            transfer.key, self.pending[key] = key, transfer
+        if not (self.producers and self._produced_here(reader)):
+            self._strategy.forward(transfer, reader)
+        self._send(transfer, reader)
+
+    def _produced_here(self, reader: Reader) -> bool:
+        here = reader.steer is None or reader.steer.target == self.name
+        return here and prefix_of(reader.name) in self.producers
+
+    def _send(self, transfer: Transfer, reader: Reader | None = None) -> None:
         """Choose the face that its interest leaves on, or fail it."""
-        node, prefix = self.node, prefix_of(transfer.name)
-        target = transfer.steer.target if transfer.steer else node.routing.origin(prefix)
+        routing, steer, solo = self._routing, transfer.steer, reader is not None and reader.solo
+        target = steer.target if steer else routing.origin(prefix_of(transfer.name))
         if target is None:
-            sure = node.routing.informed and (reader is None or reader.at_access)
-            reason = Reason.UNKNOWN_PREFIX if sure else Reason.NO_ROUTE
-            transfer.fail(reason, f"{node.name} knows no origin for the prefix {prefix[:100]!r}")
+            sure = routing.informed and (reader is None or reader.at_access)
+            prefix = prefix_of(transfer.name)[:100]
+            detail = f"{self.name} knows no origin for the prefix {prefix!r}"
+            self._fail(transfer, Reason.UNKNOWN_PREFIX if sure else Reason.NO_ROUTE, detail)
             return
         transfer.target = target
-        solo = reader is not None and reader.solo
-        face = node.producers.get(prefix) if target == node.name else node.routing.face_to(target)
-        if face is None and transfer.steer is None:
+        if target == self.name:
+            face = self.producers.get(prefix_of(transfer.name))
+        else:
+            face = routing.face_to(target)
+        if face is None and steer is None:
             # Routes that are out of date may loop, and a loop of joins would never end.
-            face, solo = node.routing.last_face_to(target), True
+            face, solo = routing.last_face_to(target), True
         if face is None or (solo and reader is not None and face is reader.face):
-            transfer.fail(Reason.NO_ROUTE, f"{node.name} has no route to {target}")
+            self._fail(transfer, Reason.NO_ROUTE, f"{self.name} has no route to {target}")
         elif reader is not None and reader.interest.hops >= MAX_HOPS:
-            transfer.fail(Reason.LOOP, f"it reached {node.name} after {MAX_HOPS} hops")
+            self._fail(transfer, Reason.LOOP, f"it reached {self.name} after {MAX_HOPS} hops")
         else:
             if transfer.steps is not None:
                 transfer.explain(f"forwards it to {face.name}, towards {target}")
+            self.transfers += 1
             transfer.send(face, reader, solo)
             if reader is None:
                 self._watch(transfer.deadline)
 
-    # What may follow an interest
+    def fill(
+        self, name: str, size: int, source: str, hold: float | None, cause: int, evict: bool
+    ) -> bool:
+        """See `Node.fill`."""
+        fill = self._unasked(Fill, name)
+        fill.steer = Steer(source, cause, fill=True)
+        if not fill.keep(size, hold, evict):
+            return False
+        assert fill.copy is not None
+        fill.copy.cause = cause
+        self._send(fill)
+        return True
+
+    def describe(self, name: str, then: Callable[[Info | None], None]) -> None:
+        """See `Node.describe`."""
+        if origin := self._origins.get(prefix_of(name)):
+            original = origin.open(name)
+            then(original.info if original else None)
+        elif prefix_of(name) in self.producers:
+            transfer = self._unasked(Transfer, name)
+            transfer.whole, transfer.stop, transfer.ended = False, 0, then
+            self._send(transfer)
+        else:
+            then(None)
+
+    def expect(self, face: Face, id_: int, name: str, holder: str) -> Transfer:
+        """A transfer for data that a neighbour sends unasked, under an id that it chose."""
+        transfer = self._unasked(Transfer, name)
+        transfer.expect(face, id_, holder)
+        self.transfers += 1
+        return transfer
+
+    def _unasked(self, kind: type[Transfer], name: str) -> Transfer:
+        window, deadline = self._limits.window, self._clock.now + TIMEOUT
+        return kind(self._store, self._clock, name, [], window, window, deadline)
+
+    # 5. Verify, and 6. store
 
     def data(self, face: Face, data: Data) -> None:
         transfer = face.transfers.get(data.id)
         if transfer is None:
-            self.node.counters["bytes_in_vain"] += len(data.payload)
-        else:
-            transfer.receive(data)
+            self._counters["bytes_in_vain"] += len(data.payload)
+            return
+        if data.head is not None and transfer.take_head(data.head, data.version, face.link):
+            self._data_began(transfer)
+        if not transfer.take_segment(data):
+            self._counters["corrupt_segments"] += 1
+            self._abort(transfer, Reason.CORRUPT, f"{self.name} got a bad segment {data.index}")
+            return
+        if transfer.fill:
+            self._accounts.filled(transfer.head, len(data.payload))
+        if transfer.next == transfer.stop:
+            self._close(transfer)
+            if transfer.copy is not None:
+                self._store.commit(transfer.copy)
+        self._pass_on(transfer, data)
 
-    def nack(self, face: Face, nack: Nack) -> None:
-        if transfer := face.transfers.get(nack.id):
-            transfer.fail(nack.reason, nack.detail)
+    def _data_began(self, transfer: Transfer) -> None:
+        if not transfer.produced:
+            assert transfer.head is not None
+            transfer.note_down = self._strategy.data(transfer, transfer.head)
+
+    def _close(self, transfer: Transfer) -> None:
+        """Take it out of the PIT. Its readers may still have segments to send."""
+        if transfer.face is not None:
+            del transfer.face.transfers[transfer.id]
+            transfer.face = None
+            self.transfers -= 1
+        if transfer.key is not None and self.pending.get(transfer.key) is transfer:
+            del self.pending[transfer.key]
+
+    # 7. Deliver
+
+    def _pass_on(self, transfer: Transfer, data: Data) -> None:
+        for reader in tuple(transfer.readers):
+            if data.head is None:
+                self._pump(reader)
+            elif reader.source is transfer and reader.next < data.index:
+                # The server has changed, and it has yet to send and pay for the former's segments.
+                reader.heads[data.index] = self._head_for(transfer, reader)
+            else:
+                self._offer(transfer, reader)
+        if transfer.face is not None:
+            self._read_on(transfer)
+        elif transfer.ended is not None:
+            transfer.ended(transfer.info)
+
+    def _offer(self, transfer: Transfer, reader: Reader) -> None:
+        """A head has come, and the reader can start on the transfer's segments."""
+        if reader.transfer is not transfer:
+            return
+        if reader.joined and not transfer.info.shared:
+            self._leave(reader)
+            reader.solo = True
+            self._aggregate(reader)
+            return
+        if transfer.produced and not reader.joined and not reader.spare:
+            self._counters["originals"] += 1
+        self._deliver(reader, transfer, self._head_for(transfer, reader))
+
+    def _head_for(self, transfer: Transfer, reader: Reader) -> Head:
+        if transfer.fill or transfer.produced:  # so this node is the server
+            note = self._strategy.serve(reader, transfer.info) if reader.source is None else b""
+        elif reader is transfer.opener:
+            note = transfer.note_down
+        else:
+            note = self._strategy.share(reader, transfer.note_down)
+        return transfer.head_for(reader, note)
+
+    def _deliver(self, reader: Reader, source: Source, head: Head) -> None:
+        if source.info.size <= SEGMENT and reader.send_whole(source, head):
+            self._answered(reader)  # most objects need no more than this
+        elif problem := reader.objection(source):
+            self.refuse(reader, *problem)
+        elif reader.interest.stop == 0:
+            reader.send_head(source, head)
+            self._end(reader)
+        else:
+            reader.read(source, head)
+            self._pump(reader)
+
+    def _pump(self, reader: Reader) -> None:
+        if reader.source is None or reader.queued:
+            return
+        if reader.send_segments(self._clock.now):
+            self._answered(reader)
+        elif reader.transfer is not None and not reader.queued:
+            self._read_on(reader.transfer)
+
+    def _read_on(self, transfer: Transfer) -> None:
+        """Give credit for what the fastest reader has taken, and free what all have."""
+        for reader in transfer.give_credit():
+            # It is a window behind, and would hold up the others or need a buffer without bound.
+            self._leave(reader)
+            reader.solo = True
+            self.proceed(reader)
+        transfer.free_segments()
 
     def credit(self, face: Face, credit: Credit) -> None:
-        if reader := face.readers.get(credit.id):
-            reader.grant(credit.limit)
-
-    def negative(self, face: Face, negative: Negative) -> None:
-        if reader := face.readers.get(negative.id):
-            reader.end()
-
-    def wanted(self, face: Face, wanted: Wanted) -> None:
-        if reader := face.readers.get(wanted.id):
-            reader.spare = False
-            if reader.transfer is not None and not reader.covered:
-                reader.transfer.want(reader)
+        reader = face.readers.get(credit.id)
+        if reader is not None and reader.grant(credit.limit, self._clock.now):
+            self._pump(reader)
 
     def drained(self, face: Face) -> None:
+        """The face has room again, and the readers that waited for it take turns."""
         while face.backlog and face.room > 0:
             reader = face.backlog.popleft()
             reader.queued = False
-            reader.pump()
+            self._pump(reader)
 
-    # Faults
+    def _answered(self, reader: Reader) -> None:
+        if reader.at_access:
+            self._accounts.answered(reader.status, self._clock.now - reader.arrived)
+        self._end(reader)
+
+    def _end(self, reader: Reader) -> None:
+        face = reader.face
+        del face.readers[reader.interest.id]
+        self.readers -= 1
+        if face.link is not None and reader.sent:
+            self._accounts.sent(face.link, reader.sent)
+        if reader.search is not None:
+            reader.search.cancel()
+            self._counters["cancelled_searches"] += 1
+        if reader.pause is not None:
+            reader.pause.cancel()
+        reader.phase, reader.source = "done", None
+        if reader.transfer is not None:
+            self._detach(reader.transfer, reader)
+
+    def _leave(self, reader: Reader) -> None:
+        """Stop reading from the present source, to look for another."""
+        reader.phase, reader.source = "admitted", None
+        reader.heads.clear()
+        if reader.transfer is not None:
+            self._detach(reader.transfer, reader)
+
+    def _detach(self, transfer: Transfer, reader: Reader) -> None:
+        if not transfer.remove(reader) or transfer.fill:
+            return
+        if transfer.readers:
+            if (heir := transfer.new_payer(reader)) and heir.source is transfer:
+                heir.heads = {heir.next: self._head_for(transfer, heir)}
+        elif transfer.face is not None or transfer.spare:
+            self._counters["bytes_in_vain"] += transfer.unread
+            if transfer.face is not None:
+                self._abort(transfer, Reason.TIMEOUT, "nobody waits for it")
+
+    # Failures
+
+    def negative(self, face: Face, negative: Negative) -> None:
+        if reader := face.readers.get(negative.id):
+            self._end(reader)
+
+    def wanted(self, face: Face, wanted: Wanted) -> None:
+        """Only parallel look-up has a use for it."""
+
+    def nack(self, face: Face, nack: Nack) -> None:
+        if transfer := face.transfers.get(nack.id):
+            self._fail(transfer, nack.reason, nack.detail)
 
     def face_closed(self, face: Face) -> None:
         face.backlog.clear()
         while face.readers:
-            next(iter(face.readers.values())).end()
+            self._end(next(iter(face.readers.values())))
         while face.transfers:
-            detail = f"{self.node.name} lost its link to {face.name}"
-            next(iter(face.transfers.values())).fail(Reason.LINK_DOWN, detail)
+            detail = f"{self.name} lost its link to {face.name}"
+            self._fail(next(iter(face.transfers.values())), Reason.LINK_DOWN, detail)
 
-    def routes_changed(self) -> None:
+    def routes_changed(self, links: list[Face]) -> None:
         """An interest that is still unanswered on a former route may be lost, or in a loop."""
-        node = self.node
-        for face in [link.face for link in node.links.values() if link.face is not None]:
+        for face in links:
             for transfer in [t for t in face.transfers.values() if t.head is None]:
-                if transfer.face is face and node.routing.face_to(transfer.target) is not face:
-                    detail = f"{node.name} lost its route to {transfer.target}"
-                    transfer.abort(Reason.NO_ROUTE, detail)
+                if transfer.face is face and self._routing.face_to(transfer.target) is not face:
+                    detail = f"{self.name} lost its route to {transfer.target}"
+                    self._abort(transfer, Reason.NO_ROUTE, detail)
+
+    def _watch(self, deadline: float) -> None:
+        if deadline < self._deadlines.soonest:
+            self._deadlines.watch(deadline)
+        if self._keepalives.asleep:
+            self._keepalives.wake()
+
+    def _time_out(self) -> None:
+        waited = Reason.TIMEOUT, f"{self.name} got no data in time"
+        for overdue in self._deadlines.overdue():
+            if isinstance(overdue, Reader):
+                self._give_up(overdue, *(overdue.failure or waited))
+            else:
+                self._abort(overdue, *waited)
+
+    def _abort(self, transfer: Transfer, reason: str, detail: str) -> None:
+        """Fail, and tell the node above to stop."""
+        if transfer.face is not None:
+            transfer.face.send(Negative(transfer.id))
+        self._fail(transfer, reason, detail)
+
+    def _fail(self, transfer: Transfer, reason: str, detail: str) -> None:
+        self._close(transfer)
+        if isinstance(transfer, Fill):
+            pause = transfer.next_attempt(reason, self._routing.origin(prefix_of(transfer.name)))
+            if pause is not None:
+                self._clock.later(pause, self._send, transfer)
+                return
+        if transfer.copy is not None:
+            self._store.release(transfer.copy)
+        self._strategy.failed(transfer)
+        readers, transfer.readers = transfer.readers, []
+        for reader in readers:
+            self.refuse(reader, reason, detail)
+        if transfer.ended is not None:
+            transfer.ended(None)
+
+    def refuse(self, reader: Reader, reason: str, detail: str) -> None:
+        """Send a nack. If the cause may pass, an access node tries again instead."""
+        if reader.phase == "done":
+            return
+        reader.stop_asking(self._clock.now)
+        self._leave(reader)
+        reader.failure = reason, detail
+        if reader.search is not None:
+            reader.phase = "searching"  # a parallel look-up may yet find it here
+        elif reader.at_access and reason in TRANSIENT:
+            self._counters["retries"] += 1
+            reader.explain(f"{reason}: {detail}; asking again")
+            reader.pause = self._clock.later(reader.back_off(), self._retry, reader)
+        else:
+            self._give_up(reader, reason, detail)
+
+    def _retry(self, reader: Reader) -> None:
+        reader.phase, reader.steer, reader.note, reader.pause = "admitted", None, b"", None
+        self._look_up(reader)
+
+    def _give_up(self, reader: Reader, reason: str, detail: str) -> None:
+        self._counters["nacks"] += 1
+        self._accounts.requests["failed"] += reader.at_access
+        reader.face.send(Nack(reader.interest.id, str(reason), detail[:1000]))
+        self._end(reader)

@@ -13,25 +13,33 @@ A node counts missed rounds, not elapsed time. So a node that was itself stalled
 its neighbours dead.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
-from typing import TYPE_CHECKING
+from collections import defaultdict
+from collections.abc import Callable
 
 from ...protocol.messages import Keepalive
+from ...scenario.config.seeds import stream
+from ..clock import Clock
+from ..config import NodeConfig
 from ..timers import Timer
 from .face import Face
 from .link import Link
 
-if TYPE_CHECKING:
-    from .node import Node
-
 
 class Keepalives:
-    def __init__(self, node: Node) -> None:
-        self._node = node
-        self._limits = node.config.limits
+    def __init__(
+        self,
+        config: NodeConfig,
+        clock: Clock,
+        counters: defaultdict[str, float],
+        faces: dict[Face, None],
+        links: dict[str, Link],
+        close: Callable[[Face, str], None],
+    ) -> None:
+        self._config, self._limits = config, config.limits
+        self._clock, self._counters = clock, counters
+        self._faces, self._all_links, self._close = faces, links, close
         self.asleep = False  # `wake` must be called when a request or a fill begins to wait
         self._started = False
         self._timer: Timer | None = None
@@ -43,14 +51,14 @@ class Keepalives:
         if not self._started:
             self._started = True
             # Nodes that start together must not all send at the same instant.
-            phase = self._node.random("keepalive").random()
-            self._node.clock.watch(self._limits.idle * phase, self._check_idle)
+            phase = stream(self._config.seed, self._config.name, "keepalive").random()
+            self._clock.watch(self._limits.idle * phase, self._check_idle)
             self.wake()
 
     def wake(self) -> None:
         self.asleep = False
         if self._started and self._timer is None:
-            self._timer = self._node.clock.watch(self._limits.keepalive, self._round)
+            self._timer = self._clock.watch(self._limits.keepalive, self._round)
 
     def ping(self) -> None:
         """Check every link now."""
@@ -60,13 +68,13 @@ class Keepalives:
     def link_up(self, link: Link) -> None:
         """Measure its round trip, and pass on an alert that the neighbour may have missed."""
         if self._started:
-            self._ask(link, alert=self._node.clock.now < self._alert_ends)
+            self._ask(link, alert=self._clock.now < self._alert_ends)
 
     def receive(self, face: Face, message: Keepalive) -> None:
-        link, now = face.link, self._node.clock.now
+        link, now = face.link, self._clock.now
         assert link is not None
         if not message.echo:
-            self._node.emit(face, Keepalive(message.stamp, echo=True), settles=False)
+            face.send(Keepalive(message.stamp, echo=True), counted=False)
             self._heard.pop(face, None)  # so that only one end of an idle link asks
             if message.alert:
                 self._alert()
@@ -76,12 +84,12 @@ class Keepalives:
                 link.round_trip = now - message.stamp
 
     def _links(self) -> list[Link]:
-        return [link for link in self._node.links.values() if link.face is not None]
+        return [link for link in self._all_links.values() if link.face is not None]
 
     def _ask(self, link: Link, alert: bool = False) -> None:
         assert link.face is not None
-        link.missed, link.asked = link.missed or 1, self._node.clock.now
-        self._node.emit(link.face, Keepalive(self._node.clock.now, False, alert), settles=False)
+        link.missed, link.asked = link.missed or 1, self._clock.now
+        link.face.send(Keepalive(self._clock.now, False, alert), counted=False)
         self.wake()
 
     def _check_idle(self) -> None:
@@ -90,46 +98,46 @@ class Keepalives:
         for face, count in self._heard.items():
             if face.link is not None and before.get(face) == count:
                 self._ask(face.link)
-        self._node.clock.watch(self._limits.idle, self._check_idle)
+        self._clock.watch(self._limits.idle, self._check_idle)
 
     def _round(self) -> None:
-        node, limits, self._timer = self._node, self._limits, None
-        overdue, a_round_ago = False, node.clock.now - 0.99 * limits.keepalive
+        limits, self._timer = self._limits, None
+        overdue, a_round_ago = False, self._clock.now - 0.99 * limits.keepalive
         for link in self._links():
             assert link.face is not None
             if not link.missed or link.asked > a_round_ago:
                 continue
             if link.missed >= round((limits.silence + link.transit) / limits.keepalive):
-                node.counters["silent_links"] += 1
-                node.close(link.face, "nothing was heard for too long")
+                self._counters["silent_links"] += 1
+                self._close(link.face, "nothing was heard for too long")
             else:
                 overdue |= link.missed > round(link.transit / limits.keepalive)
                 link.missed += 1
         if (overdue or self._strategy_is_slow()) and self._alert():
             return
-        alert = node.clock.now < self._alert_ends
+        alert = self._clock.now < self._alert_ends
         for link in self._links():
             if alert or link.missed or (link.face and (link.face.transfers or link.face.readers)):
                 self._ask(link)
-        if node.walk.readers or node.walk.transfers:
+        if any(face.readers or face.transfers for face in self._faces):
             self.wake()
         self.asleep = self._timer is None
 
     def _strategy_is_slow(self) -> bool:
-        since = self._node.clock.now - self._limits.keepalive
+        since = self._clock.now - self._limits.keepalive
         return any(
             reader.transfer is None and reader.source is None
-            for face in self._node.faces
+            for face in self._faces
             for reader in itertools.takewhile(lambda r: r.arrived <= since, face.readers.values())
         )
 
     def _alert(self) -> bool:
         """Return whether it was news."""
-        now = self._node.clock.now
+        now = self._clock.now
         if now < self._alert_ends or not self._started:
             return False
         self._alert_ends = now + 2 * self._limits.silence
-        self._node.counters["alerts"] += 1
+        self._counters["alerts"] += 1
         if self._timer is not None:  # its next round must come a whole round after these
             self._timer.cancel()
             self._timer = None

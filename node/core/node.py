@@ -1,12 +1,14 @@
-"""A node without I/O. A driver hands it messages and the time, and sends what is in `outbox`.
+"""A node without I/O: it wires the parts together, and is what drivers and strategies see.
 
-After any call, the driver empties `outbox` and calls `tick` again by `clock.deadline`.
+A driver hands it messages and the time. After any call, the driver empties `outbox`, and calls
+`tick` again by `clock.deadline`. No part is handed the node itself, except the strategy, the
+eviction policy, and the commands that inspect it.
 """
 
 import random
 from collections import defaultdict
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Self
 
 from msgspec.structs import replace
 
@@ -15,10 +17,12 @@ from ...protocol.errors import ProtocolError
 from ...protocol.messages import (
     LINK_MESSAGES,
     MAX_HOPS,
+    Advert,
     Adverts,
     Bye,
     Credit,
     Data,
+    Info,
     Interest,
     Keepalive,
     Message,
@@ -30,24 +34,25 @@ from ...protocol.messages import (
 from ...protocol.names import prefix_of
 from ...scenario.config.errors import InputError
 from ...scenario.config.seeds import stream
-from ...scenario.prices import price_at
 from ..clock import Clock
 from ..config import CONTROLLER, NodeConfig
 from ..eviction import POLICIES
 from ..registry import Registry, as_table
+from ..routing.distances import DistanceTable, distance_table
 from ..routing.link_state import Routing
 from ..routing.shortest_paths import Route
 from ..store.store import Store
 from ..strategies import STRATEGIES, Strategy
-from .accounting import Access
+from .accounting import Accounts
 from .bounded_table import BoundedTable
 from .commands import Commands
-from .face import Face
-from .forwarding import Walk
+from .face import Face, Outbox
+from .forwarding import Forwarder
 from .keepalives import Keepalives
 from .link import Link
 from .note_guard import guard_notes
-from .origin import SyntheticOrigin
+from .origin import Origins, SyntheticOrigin
+from .parallel_lookup import ParallelForwarder
 
 CLIENT_MESSAGES = (Interest, Credit, Negative, Bye, *COMMANDS)
 
@@ -64,40 +69,55 @@ class Node:
     ) -> None:
         self.config = config
         self.name = config.name
-        self.clock = Clock(now)
-        self.outbox: list[tuple[Face, Message]] = []
-        # Any part may put metrics in the results: counters only grow, and gauges are levels.
-        self.counters: defaultdict[str, float] = defaultdict(int)
-        self.gauges: dict[str, float] = {}
-        self.access = Access()
+        self.boot = boot  # differs after a restart
         self.born = now
         self.started = False
+        self.outbox: Outbox = []
+        clock = self.clock = Clock(now)
+        # Any part may put metrics in the results: counters only grow, and gauges are levels.
+        counters = self.counters = defaultdict[str, float](int)
+        self.gauges: dict[str, float] = {}
         self.faces: dict[Face, None] = {}  # a set that keeps its order, so that runs repeat
         self.links = {neighbour.name: Link(neighbour) for neighbour in config.neighbours}
-        # By prefix. None stands for an origin that answers through one of `producers`.
-        self.origins: dict[str, SyntheticOrigin | None] = {
+        self.origins: Origins = {
             origin.prefix: None if origin.real else SyntheticOrigin(origin, real_bytes)
             for origin in config.origins
         }
-        self.producers: dict[str, Face] = {}
-        self.routing = Routing(self, boot)
-        self.keepalives = Keepalives(self)
-        self.walk = Walk(self)
+        self.accounts = Accounts(config, clock, counters)
+        self.routing = Routing(config, clock, self.links, boot, self._routes_changed)
+        self.keepalives = Keepalives(config, clock, counters, self.faces, self.links, self.close)
         self.commands = Commands(self)
-        policy, options = _choose(POLICIES, config.eviction, "eviction")
-        self.store = Store(self, policy, options)
+
+        policy, settings = _choose(POLICIES, config.eviction, "eviction")
+        self.store = Store(
+            config, clock, counters, self.gauges, lambda: policy(self, settings), settings
+        )
         strategy, options = _choose(strategies, config.strategy, "strategy")
         self.kind: str = as_table(config.strategy)["kind"].rpartition("/")[2]
         self.strategy: Strategy = strategy(self, options)
-        guard_notes(self, self.strategy)
+        self.store.listener = self.strategy
+        guard_notes(self.strategy, self._bad_note)
+
+        forwarder = self.forwarder = (ParallelForwarder if self.strategy.parallel else Forwarder)(
+            config,
+            clock,
+            counters,
+            self.accounts,
+            self.routing,
+            self.store,
+            self.origins,
+            self.faces,
+            self.keepalives,
+            self.strategy,
+        )
         self.link_messages = (*LINK_MESSAGES, *self.strategy.messages)
         self._handlers: dict[type, Callable[[Face, Any], None]] = {
-            Interest: self.walk.interest,
-            Data: self.walk.data,
-            Credit: self.walk.credit,
-            Negative: self.walk.negative,
-            Wanted: self.walk.wanted,
-            Nack: self.walk.nack,
+            Interest: forwarder.interest,
+            Data: forwarder.data,
+            Credit: forwarder.credit,
+            Negative: forwarder.negative,
+            Wanted: forwarder.wanted,
+            Nack: forwarder.nack,
             Adverts: self.routing.receive,
             Keepalive: self.keepalives.receive,
             **dict.fromkeys(COMMANDS, self.commands.receive),
@@ -107,11 +127,12 @@ class Node:
     # For drivers
 
     def connect_client(self, handle: Any, room: float) -> Face:
-        return self._add(Face("client", handle, room))
+        return self._add(Face("client", handle, room, self.outbox))
 
     def connect_producer(self, prefix: str, handle: Any) -> Face:
         """Serve a real origin of the config from outside the core. The face is sent interests."""
-        face = self.producers[prefix] = self._add(Face("producer", handle, 0))
+        face = self._add(Face("producer", handle, 0, self.outbox))
+        self.forwarder.producers[prefix] = face
         return face
 
     def connect_neighbour(
@@ -125,7 +146,7 @@ class Node:
             raise ProtocolError("the link is cut")
         if link.face is not None:
             self.close(link.face, "a newer connection replaces this one")
-        face = link.face = self._add(Face("neighbour", handle, room, link, session))
+        face = link.face = self._add(Face("neighbour", handle, room, self.outbox, link, session))
         link.missed = 0
         self.routing.link_up(face)
         if self.started:
@@ -137,27 +158,35 @@ class Node:
         self._remove(face)
         self.commands.answer_waiting()
 
-    def receive(self, face: Face, message: Message, now: float) -> None:
-        """Raises `ProtocolError` if the face must be closed for what it sent."""
-        clock = self.clock
+    def receive(self, face: Face, messages: Iterable[Message], now: float) -> Bye | None:
+        """Take the messages up to a bye, and return that for the driver to act on.
+
+        Raises `ProtocolError` if the face must be closed for what it sent.
+        """
+        clock, link, handlers = self.clock, face.link, self._handlers
         clock.now = now
-        if now >= clock.deadline:
-            clock.advance(now)
-        link = face.link
-        if face.open and (link is None or not link.cut):
+        for message in messages:
+            if type(message) is Bye:
+                return message
+            if now >= clock.deadline:
+                clock.advance(now)
             if link is not None:
+                if link.cut or not face.open:
+                    continue
                 link.missed = 0
                 face.heard += type(message) is not Keepalive
-            self._handlers[type(message)](face, message)
+            if face.open:
+                handlers[type(message)](face, message)
         if self.commands.waiting:
             self.commands.answer_waiting()
+        return None
 
     def drained(self, face: Face, room: float, now: float) -> None:
         """The face can take `room` more bytes of payload."""
         face.room = room
         if face.backlog:
             self.clock.now = now
-            self.walk.drained(face)
+            self.forwarder.drained(face)
             self.tick(now)
 
     def tick(self, now: float) -> None:
@@ -169,7 +198,7 @@ class Node:
         self.clock.set(time, running)
         if not self.started:
             self.started = True
-            self.routing.flood_soon()
+            self.routing.network_is_up()
             self.strategy.start()
 
     def set_link(self, neighbour: str, up: bool) -> None:
@@ -178,9 +207,15 @@ class Node:
         if healed and link.face is not None:
             self.close(link.face, "messages were lost while the link was cut")
 
+    def close(self, face: Face, reason: str) -> None:
+        """The driver closes a connection once it has sent a bye on it."""
+        if face.open:
+            self.outbox.append((face, Bye(reason)))
+            self._remove(face)
+
     @property
     def busy(self) -> bool:
-        return bool(self.walk.readers or self.walk.transfers or self.clock.working)
+        return bool(self.forwarder.readers or self.forwarder.transfers or self.clock.working)
 
     # For strategies
 
@@ -193,6 +228,19 @@ class Node:
         """The nodes that are linked to this one now. The controller is not among them."""
         return [k.face for k in self.links.values() if k.face is not None and k.name != CONTROLLER]
 
+    @property
+    def adverts(self) -> Mapping[str, Advert]:
+        """The link-state database: the latest that each node has said of itself."""
+        return self.routing.adverts
+
+    def distances(self) -> DistanceTable:
+        """Between all nodes, as of now. Keep it until `routes_changed`."""
+        return distance_table(self.routing.adverts)
+
+    def next_hop(self, target: str | None) -> Face | None:
+        """The neighbour on the route to that node, if there is a route."""
+        return self.routing.face_to(target)
+
     def origin_of(self, name: str) -> str | None:
         return self.routing.origin(prefix_of(name))
 
@@ -201,8 +249,35 @@ class Node:
 
     def price(self, name: str) -> float:
         """Of storing a MB of this object here."""
-        config = self.config
-        return price_at(config.prices, config.price, name, self.clock.time)
+        return self.store.price(name)
+
+    def fill(
+        self,
+        name: str,
+        size: int,
+        source: str,
+        hold: float | None = None,
+        cause: int = 0,
+        evict: bool = False,
+    ) -> bool:
+        """Fetch a copy for this node, if there is room for it or `evict` may make some.
+
+        If the source is itself being filled, `cause` must be larger than that fill's.
+        """
+        return self.forwarder.fill(name, size, source, hold, cause, evict)
+
+    @property
+    def walk(self) -> Self:
+        """The first release's plug-ins write `node.walk.fill`."""
+        return self
+
+    def describe(self, name: str, then: Callable[[Info | None], None]) -> None:
+        """Find out about an object whose origin is this node. `then` may be called later."""
+        self.forwarder.describe(name, then)
+
+    def under_way(self, name: str) -> bool:
+        """Whether a transfer of this object is on the route to its origin, for others to join."""
+        return (name, None, False) in self.forwarder.pending
 
     def random(self, purpose: str) -> random.Random:
         """A seeded stream that no other node or purpose shares."""
@@ -216,12 +291,9 @@ class Node:
 
         return BoundedTable(self.config.limits.objects, forgot)
 
-    def emit(self, face: Face, message: Message, settles: bool = True) -> None:
+    def emit(self, face: Face, message: Message) -> None:
         """Send to a neighbour or a client. On a face that has closed, nothing happens."""
-        if face.open:
-            face.sent += settles
-            if face.link is None or not face.link.cut:
-                self.outbox.append((face, message))
+        face.send(message)
 
     def route(self, message: Routed) -> bool:
         """Send towards `message.to`, and return whether there was a way."""
@@ -232,21 +304,20 @@ class Node:
         if face is None or message.hops >= MAX_HOPS:
             self.counters["unroutable_messages"] += 1
             return False
-        self.emit(face, replace(message, hops=message.hops + 1))
+        face.send(replace(message, hops=message.hops + 1))
         return True
 
-    # For the node's own parts
+    # Between the parts
 
-    def close(self, face: Face, reason: str) -> None:
-        """The driver closes a connection once it has sent a bye on it."""
-        if face.open:
-            self.outbox.append((face, Bye(reason)))
-            self._remove(face)
-
-    def routes_changed(self) -> None:
-        self.walk.routes_changed()
+    def _routes_changed(self) -> None:
+        self.forwarder.routes_changed([link.face for link in self.links.values() if link.face])
         if self.started:
             self.strategy.routes_changed()
+
+    def _bad_note(self, face: Face | None, problem: str) -> None:
+        self.counters["bad_connections"] += 1
+        if face is not None and face.link is not None:
+            self.clock.later(0.0, self.close, face, problem)
 
     def _add(self, face: Face) -> Face:
         self.faces[face] = None
@@ -261,7 +332,7 @@ class Node:
             face.link.face = None
             self.counters["links_lost"] += 1
             self.routing.advertise()
-        self.walk.face_closed(face)
+        self.forwarder.face_closed(face)
         if face.link is not None:
             self.strategy.link_down(face)
 

@@ -4,40 +4,36 @@ A strategy may read a note long after it arrived: from a timer, or while another
 being handled, with a transfer half made. An error raised there would hit the wrong peer.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...protocol.errors import ProtocolError
 from ...protocol.messages import Reason
 from ..strategies import Strategy
+from .face import Face
 from .reader import Reader
-
-if TYPE_CHECKING:
-    from .node import Node
 
 _WRITERS = ("serve", "data", "share")  # each returns a note
 _HOOKS = ("interest", "reached", "joined", "forward", *_WRITERS)
 
+Blame = Callable[[Face | None, str], None]
 
-def guard_notes(node: Node, strategy: Strategy) -> None:
-    """A hook that raises `ProtocolError` has no effect on the walk, and the link then closes."""
+
+def guard_notes(strategy: Strategy, blame: Blame) -> None:
+    """A hook that raises `ProtocolError` has no effect on forwarding, and the sender is blamed."""
     for name in _HOOKS:
         if getattr(type(strategy), name) is not getattr(Strategy, name):
-            setattr(strategy, name, _guarded(node, name, getattr(strategy, name)))
+            setattr(strategy, name, _guarded(name, getattr(strategy, name), blame))
 
 
-def _guarded(node: Node, name: str, hook: Callable[..., Any]) -> Callable[..., Any]:
+def _guarded(name: str, hook: Callable[..., Any], blame: Blame) -> Callable[..., Any]:
     def call(*arguments: Any) -> bytes:
         try:
             note = hook(*arguments)
         except ProtocolError as error:
             # The note is the reader's, or where there is none, that of the transfer's data.
             sender = next((a for a in arguments if isinstance(a, Reader)), arguments[0])
-            node.counters["bad_connections"] += 1
-            if sender.face is not None and sender.face.link is not None:
-                node.clock.later(0.0, node.close, sender.face, str(error))
+            blame(sender.face, str(error))
             if name in ("interest", "forward"):
                 arguments[0].note = b""  # or the next link would close too
             elif name == "reached":

@@ -38,6 +38,9 @@ class Original:
         self._name = name
         self._real_bytes = real_bytes
 
+    def age(self, now: float) -> float:
+        return 0.0
+
     def segment(self, index: int) -> Segment:
         length = self.info.length(index)
         return seal(payload(self._name, index, length)) if self._real_bytes else blank(length)
@@ -58,3 +61,7 @@ class SyntheticOrigin:
         step = -(-listed.size // _BLANK_STEPS) if large else SEGMENT
         info = Info(listed.size, listed.lifetime, listed.cost, step=step)
         return Original(name, info, self._real_bytes)
+
+
+# By prefix. None stands for an origin that needs I/O, and answers through a producer's face.
+Origins = dict[str, SyntheticOrigin | None]

@@ -55,7 +55,7 @@ def report(node: Node) -> Report:
     }
     return Report(
         name=node.name,
-        boot=node.routing.adverts[node.name].boot,
+        boot=node.boot,
         uptime_s=node.clock.now - node.born,
         interval_s=node.config.mqtt.interval if node.config.mqtt else 1.0,
         strategy=node.kind,

@@ -27,7 +27,7 @@ def status(node: Node) -> dict[str, Any]:
         "options": msgspec.to_builtins(node.strategy.options),
         "eviction": node.config.eviction,
         "lookup": node.config.lookup,
-        "requests": dict(node.access.requests),
+        "requests": dict(node.accounts.requests),
         "services": node.commands.services,
         "capacity": node.store.capacity,
         "price": node.config.price,
@@ -49,5 +49,5 @@ def status(node: Node) -> dict[str, Any]:
         "state": node.strategy.status(),
         "objects": len(node.store.copies),
         "bytes": node.store.used,
-        "pending": node.walk.readers,
+        "pending": node.forwarder.readers,
     }

@@ -114,7 +114,8 @@ class Daemon:
         """Send what the core has said, with one write for each connection."""
         node, attended, now = self.node, self._attended, self.now()
         self._flush_due = False
-        outbox, node.outbox = node.outbox, []
+        outbox = node.outbox.copy()
+        node.outbox.clear()
         for face, message in outbox:
             attended[face.handle] = None
             face.handle.queue(message, now)

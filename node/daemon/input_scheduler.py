@@ -61,13 +61,13 @@ class Intake:
 
     def receive(self, face: Face, interest: Interest) -> None:
         """From a client in this process. It is judged like one with nothing else waiting."""
-        walk = self._node.walk
+        walk = self._node.forwarder
         walk.behind = walk.readers > self._limits.backlog and self._late()
-        self._node.receive(face, interest, self._now())
+        self._node.receive(face, [interest], self._now())
         walk.behind = False
 
     def _work(self) -> None:
-        waiting, walk = self._waiting, self._node.walk
+        waiting, walk = self._waiting, self._node.forwarder
         while waiting and self._left:
             peer = next(iter(waiting))
             inbox = waiting.pop(peer)
@@ -109,7 +109,7 @@ class Intake:
                 else:
                     yield message
         finally:
-            node.access.requests["failed"] += refused
+            node.accounts.requests["failed"] += refused
             for counter in ("interests", "refused", "nacks"):
                 node.counters[counter] += refused
             if refused:
@@ -119,7 +119,7 @@ class Intake:
         """A long wait alone may be a busy machine's doing, and a long queue alone a burst."""
         node, read = self._node, inbox[0]
         ahead = node.counters["interests"] - read.interests
-        if ahead <= self._limits.backlog and node.walk.readers <= self._limits.backlog:
+        if ahead <= self._limits.backlog and node.forwarder.readers <= self._limits.backlog:
             return False
         if inbox.full and ahead > self._limits.backlog:
             return True

@@ -7,7 +7,7 @@ import logging
 import math
 import socket
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from ...protocol.connection import Connection
@@ -86,9 +86,9 @@ class Peer(Connection):
         log.info("link to %r is up", peer.node)
         return node.link_messages
 
-    def received(self, message: Message, now: float) -> None:
+    def received(self, messages: Iterator[Message], now: float) -> Bye | None:
         assert self.face is not None
-        self._node.receive(self.face, message, now)
+        return self._node.receive(self.face, messages, now)
 
     def read_ended(self) -> None:
         if self.frames.unfinished and not self._looking:

@@ -55,11 +55,11 @@ class EvictionOptions(Table, frozen=True, kw_only=True):
         return [part / math.fsum(parts) for part in parts]
 
 
-def of_class(node: Node, values: Sequence[T], service_class: int) -> T:
+def of_class(counters: dict[str, float], values: Sequence[T], service_class: int) -> T:
     """A class that the list does not reach counts as its last, and the results warn of that."""
     if 0 < service_class <= len(values):
         return values[service_class - 1]
-    node.counters["unlisted_classes"] += 1
+    counters["unlisted_classes"] += 1
     return values[-1]
 
 

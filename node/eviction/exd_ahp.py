@@ -56,4 +56,4 @@ class ExdAhp(Exd):
                 node.gauges[f"class_{number}_weight"] = weight
 
     def weight(self, service_class: int) -> float:
-        return of_class(self.node, self._weights, service_class)
+        return of_class(self.node.counters, self._weights, service_class)

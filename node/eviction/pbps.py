@@ -53,7 +53,7 @@ class Pbps(Sampled[_Record]):
     def hit(self, copy: Copy, service_class: int) -> None:
         self._history.requests += 1
         record = self._history.records.put(copy.name, self.rows[self.places[copy.name]])
-        record.rewards += of_class(self.node, self.options.rewards, service_class)
+        record.rewards += of_class(self.node.counters, self.options.rewards, service_class)
 
     def missed(self, name: str, service_class: int) -> None:
         self._history.requests += 1

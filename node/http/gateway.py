@@ -88,7 +88,7 @@ class Gateway:
             self._daemon.intake.receive(self._face, message)
             self._daemon.flush()  # so a hit is here before its handler would wait for it
         else:
-            self._node.receive(self._face, message, self._daemon.now())
+            self._node.receive(self._face, [message], self._daemon.now())
             self._daemon.flush_soon()  # this may be called from within a flush
 
     def _stream(self, name: str, span: Span) -> Stream:

@@ -99,7 +99,7 @@ class Producer:
         await asyncio.gather(*tasks, return_exceptions=True)
 
     def _send(self, message: Data | Nack) -> None:
-        self._daemon.node.receive(self._face, message, self._daemon.now())
+        self._daemon.node.receive(self._face, [message], self._daemon.now())
         self._daemon.flush_soon()
 
     async def _answer(self, job: _Job) -> None:

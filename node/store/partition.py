@@ -20,31 +20,30 @@ class Partition:
         self.limit = 0  # on the number of copies and reservations
         self.copies: dict[str, Copy] = {}
         self.reserved: dict[str, Copy] = {}
+        self.count = 0  # of both
         self.used = 0  # by copies and reservations together
         self.promised = 0  # by reservations alone
         self.header_bytes = 0  # of its copies, which `capacity` does not cover
         self.hits = self.misses = self.hit_bytes = 0  # counted only once the cache is divided
 
     @property
-    def count(self) -> int:
-        return len(self.copies) + len(self.reserved)
-
-    @property
     def free(self) -> int:
         return self.capacity - self.used
 
-    def enter(self, copy: Copy, complete: bool) -> None:
-        copy.partition = self
+    def reserve(self, copy: Copy) -> None:
+        copy.partition, self.reserved[copy.name] = self, copy
+        self.count += 1
         self.used += copy.size
-        if complete:
-            self.copies[copy.name] = copy
-            self.header_bytes += copy.header_bytes
-            self.policy.added(copy)
-        else:
-            self.reserved[copy.name] = copy
-            self.promised += copy.size
+        self.promised += copy.size
+
+    def complete(self, copy: Copy) -> None:
+        self.copies[copy.name] = self.reserved.pop(copy.name)
+        self.promised -= copy.size
+        self.header_bytes += copy.header_bytes
+        self.policy.added(copy)
 
     def leave(self, copy: Copy) -> None:
+        self.count -= 1
         self.used -= copy.size
         if self.reserved.pop(copy.name, None) is not None:
             self.promised -= copy.size

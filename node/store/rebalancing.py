@@ -6,13 +6,11 @@ The three rules are from Rajendiran 2018, section 5.2.
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
+from ..clock import Clock
 from ..eviction import Rebalance, of_class
-
-if TYPE_CHECKING:
-    from ..core.node import Node
 
 _GIFTS = {"dh": (0.2,), "idh": (0.2, 0.15)}  # of a donor's share, largest surplus first
 _LEAST_RATIO = 0.01  # for GGDH, which divides by the hit ratio
@@ -60,19 +58,22 @@ class _Search:
 class Rebalancer:
     def __init__(
         self,
-        node: Node,
+        clock: Clock,
+        counters: defaultdict[str, float],
+        gauges: dict[str, float],
         options: Rebalance,
         shares: list[float],
         apply: Callable[[list[float]], None],
     ) -> None:
-        self._node, self._options, self._shares, self._apply = node, options, shares, apply
+        self._clock, self._counters, self._gauges = clock, counters, gauges
+        self._options, self._shares, self._apply = options, shares, apply
         self._tallies = [[0, 0] for _ in shares]  # hits and look-ups, by class
         self._looked_up = 0
         self._search: _Search | None = None
 
     def looked_up(self, service_class: int, hit: bool) -> None:
-        self._node.gauges.setdefault("epochs", 0)  # not before, or idle nodes would be warned of
-        tally = of_class(self._node, self._tallies, service_class)
+        self._gauges.setdefault("epochs", 0)  # not before, or idle nodes would be warned of
+        tally = of_class(self._counters, self._tallies, service_class)
         tally[0] += hit
         tally[1] += 1
         self._looked_up += 1
@@ -81,7 +82,7 @@ class Rebalancer:
             self._tallies, self._looked_up = [[0, 0] for _ in self._shares], 0
 
     def _end_epoch(self) -> None:
-        gauges, options = self._node.gauges, self._options
+        gauges, options = self._gauges, self._options
         # A class that asked for nothing lacks nothing, and is the first to give.
         ratios = [hits / count if count else 1.0 for hits, count in self._tallies]
         shortfall = sum(max(g - r, 0.0) for g, r in zip(options.guarantees, ratios, strict=True))
@@ -106,9 +107,9 @@ class Rebalancer:
         if shares != self._shares:
             self._shares = shares
             search.rounds += 1
-            self._node.counters["rebalances"] += 1
+            self._counters["rebalances"] += 1
             # Not at once, which could evict the copy that this look-up is about to serve.
-            self._node.clock.later(0, self._apply, shares)
+            self._clock.later(0, self._apply, shares)
 
     def _current_search(self, shortfall: float) -> _Search:
         mix, search = [count / self._looked_up for _, count in self._tallies], self._search

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections import defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from ...protocol.messages import Info, Status
 from ...protocol.segments import Segment
 from ...scenario.config.errors import InputError
+from ...scenario.config.prices import price_at
 from ...scenario.config.units import MB
-from ..clock import ROUNDING
+from ..clock import ROUNDING, Clock
+from ..config import NodeConfig
 from ..eviction import Eviction, EvictionOptions, of_class
 from ..timers import Timer
 from .partition import Partition
 from .rebalancing import Rebalancer
 
 if TYPE_CHECKING:
-    from ..core.node import Node
     from ..core.transfer import Transfer
 
 _PER_HEADER = 128  # bytes of memory beside its text, roughly
@@ -49,18 +52,43 @@ class Copy:
     def segment(self, index: int) -> Segment:
         return self.segments[index]
 
+    def age(self, now: float) -> float:
+        """Only HTTP objects have one."""
+        return 0.0 if self.info.headers is None else now - self.born
+
+
+class Listener(Protocol):
+    def stored(self, copy: Copy) -> None: ...
+
+    def dropped(self, copy: Copy) -> None: ...
+
+
+@functools.cache
+def _eviction_counters(service_class: int) -> tuple[str, str]:
+    return f"class_{service_class}_evictions", f"class_{service_class}_evicted_bytes"
+
 
 class Store:
     """Slices take their bytes from the capacity first, and the classes share the rest."""
 
-    # The walk reports each look-up to one of these.
+    listener: Listener  # the strategy, which is made after the store
+    # Forwarding reports each look-up to one of these.
     hit: Callable[[Copy, int], None]
     missed: Callable[[str, int], None]
 
-    def __init__(self, node: Node, policy: type[Eviction], options: Any) -> None:
-        self._node = node
-        self._new_policy = lambda: policy(node, options)
-        self.capacity = node.config.capacity
+    def __init__(
+        self,
+        config: NodeConfig,
+        clock: Clock,
+        counters: defaultdict[str, float],
+        gauges: dict[str, float],
+        new_policy: Callable[[], Eviction],
+        options: Any,
+    ) -> None:
+        self._config, self._clock, self._counters, self._gauges = config, clock, counters, gauges
+        self._new_policy = new_policy
+        self.node_name = config.name
+        self.capacity = config.capacity
         self.copies: dict[str, Copy] = {}
         self.reserved: dict[str, Copy] = {}
         self.slices: dict[str, Partition] = {}  # by name prefix
@@ -73,7 +101,9 @@ class Store:
         ]
         self._rebalancer = None
         if common.rebalance is not None and self.capacity:
-            self._rebalancer = Rebalancer(node, common.rebalance, self._shares, self._share)
+            self._rebalancer = Rebalancer(
+                clock, counters, gauges, common.rebalance, self._shares, self._share
+            )
         self._share(self._shares)
 
     @property
@@ -91,13 +121,24 @@ class Store:
     def unsliced(self) -> int:
         return self.capacity - sum(part.capacity for part in self.slices.values())
 
-    def get(self, name: str) -> Copy | None:
-        """A fresh copy. This is no use of it, as far as eviction goes."""
+    def get(self, name: str, version: int | None = None) -> Copy | None:
+        """A fresh copy, of that version if one is given. Eviction does not count this as a use."""
         copy = self.copies.get(name)
-        if copy is not None and copy.stale_at <= self._node.clock.now:
+        if copy is None:
+            return None
+        if copy.stale_at <= self._clock.now:
             self.drop(copy)
             return None
-        return copy
+        return copy if version is None or version == copy.version else None
+
+    def price(self, name: str) -> float:
+        """Of storing a MB of this object here."""
+        config = self._config
+        return (
+            price_at(config.prices, config.price, name, self._clock.time)
+            if config.prices
+            else config.price
+        )
 
     def claim(self, name: str) -> Copy | None:
         """A copy, or the reservation for one."""
@@ -111,13 +152,13 @@ class Store:
         if copy.size > part.capacity - (part.promised if evict else part.used):
             return False
         if (len(part.reserved) if evict else part.count) >= part.limit:
-            self._node.counters["over_copy_limit"] += 1
+            self._counters["over_copy_limit"] += 1
             return False
         if evict and not part.policy.admits(copy):
             return False
         self._make_room(part, copy)
         self.reserved[copy.name] = copy
-        part.enter(copy, complete=False)
+        part.reserve(copy)
         return True
 
     def release(self, copy: Copy) -> None:
@@ -126,33 +167,35 @@ class Store:
         copy.partition.leave(copy)
         if copy.transfer is not None:
             copy.transfer.copy = copy.transfer = None
-        self._node.strategy.dropped(copy)
+        self.listener.dropped(copy)
 
     def commit(self, copy: Copy) -> None:
         """Every segment has come."""
-        node = self._node
         if copy.info.headers:
             self._make_room_for_headers(copy, copy.info.headers)
         self.copies[copy.name] = self.reserved.pop(copy.name)
-        copy.transfer = None
+        if copy.transfer is not None:
+            copy.transfer.copy = copy.transfer = None
         if copy.info.max_age is not None:
             copy.stale_at = copy.born + copy.info.max_age
         if copy.hold is not None:
-            copy.expiry = node.clock.at(node.clock.time + copy.hold - ROUNDING, self.drop, copy)
-        copy.partition.leave(copy)
-        copy.partition.enter(copy, complete=True)
-        node.counters["copies"] += 1
-        node.counters["caching_cost"] += copy.size / MB * node.price(copy.name)
-        node.strategy.stored(copy)
+            copy.expiry = self._clock.at(self._clock.time + copy.hold - ROUNDING, self.drop, copy)
+        copy.partition.complete(copy)
+        self._counters["copies"] += 1
+        self._counters["caching_cost"] += copy.size / MB * self.price(copy.name)
+        self.listener.stored(copy)
 
     def evict(self, copy: Copy, newcomer: Copy | Transfer | None = None) -> None:
         """Drop a copy to make room. That counts against the newcomer's class, or else its own."""
-        counters, cause = self._node.counters, (newcomer or copy).service_class
+        counters, (count, size) = (
+            self._counters,
+            _eviction_counters((newcomer or copy).service_class),
+        )
         counters["evictions"] += 1
         counters["eviction_cost"] += copy.cost
         counters["evicted_bytes"] += copy.size
-        counters[f"class_{cause}_evictions"] += 1
-        counters[f"class_{cause}_evicted_bytes"] += copy.size
+        counters[count] += 1
+        counters[size] += copy.size
         self.drop(copy)
 
     def drop(self, copy: Copy) -> None:
@@ -164,7 +207,7 @@ class Store:
             if copy.expiry is not None:
                 copy.expiry.cancel()
             copy.partition.leave(copy)
-            self._node.strategy.dropped(copy)
+            self.listener.dropped(copy)
 
     def clear(self) -> None:
         """Drop everything outside the slices."""
@@ -178,7 +221,7 @@ class Store:
         if self.slices and (part := self.slice_of(name)) is not None:
             return part
         classes = self.classes
-        return classes[0] if len(classes) == 1 else of_class(self._node, classes, service_class)
+        return classes[0] if len(classes) == 1 else of_class(self._counters, classes, service_class)
 
     def slice_of(self, name: str) -> Partition | None:
         end = 0
@@ -195,18 +238,20 @@ class Store:
         part = self.slices.get(prefix)
         room = self.unsliced + (part.capacity if part else 0)
         if not 0 <= capacity <= room:
-            raise InputError(f"{self._node.name} has room for a slice of 0 to {room} bytes")
+            raise InputError(f"{self.node_name} has room for a slice of 0 to {room} bytes")
         if part is None:
             if not (prefix.startswith("/") and prefix.endswith("/")):
                 raise InputError(f"a slice's prefix begins and ends with a slash: {prefix!r}")
             if any(other.startswith(prefix) or prefix.startswith(other) for other in self.slices):
-                raise InputError(f"{prefix!r} overlaps another slice on {self._node.name}")
+                raise InputError(f"{prefix!r} overlaps another slice on {self.node_name}")
             part = self.slices[prefix] = Partition(prefix, self._new_policy())
             self._resize(part, capacity)  # a policy may ask for its size as copies enter
             for name, copy in (self.copies | self.reserved).items():
                 if name.startswith(prefix):
                     copy.partition.leave(copy)
-                    part.enter(copy, complete=name in self.copies)
+                    part.reserve(copy)
+                    if name in self.copies:
+                        part.complete(copy)
         self._resize(part, capacity)
         self._share(self._shares)
         return part
@@ -215,8 +260,8 @@ class Store:
         """Its copies are dropped, and its bytes go back to the classes."""
         self._empty(self.slices[prefix])
         del self.slices[prefix]
-        for key in [key for key in self._node.gauges if key.startswith(prefix)]:
-            del self._node.gauges[key]
+        for key in [key for key in self._gauges if key.startswith(prefix)]:
+            del self._gauges[key]
         self._share(self._shares)
 
     def _share(self, shares: list[float]) -> None:
@@ -235,7 +280,7 @@ class Store:
 
     def _resize(self, part: Partition, capacity: int) -> None:
         part.capacity = capacity
-        part.limit = -(-self._node.config.limits.copies * capacity // (self.capacity or 1))
+        part.limit = -(-self._config.limits.copies * capacity // (self.capacity or 1))
         while part.promised > capacity or len(part.reserved) > part.limit:
             self.release(next(reversed(part.reserved.values())))
         self._make_room(part, None)
@@ -245,15 +290,15 @@ class Store:
         while part.used + size > part.capacity:
             self.evict(part.policy.victim(newcomer), newcomer)
         while part.count + count > part.limit:
-            self._node.counters["over_copy_limit"] += 1
+            self._counters["over_copy_limit"] += 1
             self.evict(part.policy.victim(newcomer), newcomer)
 
     def _make_room_for_headers(self, copy: Copy, headers: dict[str, str]) -> None:
         part = copy.partition
         copy.header_bytes = sum(len(k) + len(v) + _PER_HEADER for k, v in headers.items())
-        limit = self._node.config.limits.headers * part.capacity // self.capacity
+        limit = self._config.limits.headers * part.capacity // self.capacity
         while part.copies and part.header_bytes + copy.header_bytes > limit:
-            self._node.counters["over_header_limit"] += 1
+            self._counters["over_header_limit"] += 1
             self.evict(part.policy.victim(None), copy)
 
     def _empty(self, part: Partition) -> None:

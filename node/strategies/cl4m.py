@@ -80,7 +80,7 @@ class Cl4m(EnRoute):
     @property
     def own(self) -> float:
         if self._own is None:
-            node, known = self.node, self.node.routing.adverts
+            node, known = self.node, self.node.adverts
             links = {(a, b) for a in node.routes for b in known[a].links}
             agreed = frozenset((a, b) for a, b in links if (b, a) in links)
             self._own = betweenness(agreed, frozenset(node.config.given or ())).get(node.name, 0.0)

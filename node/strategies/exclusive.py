@@ -66,8 +66,7 @@ class Exclusive(EnRoute):
 
     def reached(self, reader: Reader) -> None:
         if copy := self._let_go(reader.name):
-            age = 0.0 if copy.info.headers is None else self.node.clock.now - copy.born
-            reader.read(copy, Head(copy.info, self.node.name, "hit", age=age))
+            self.node.forwarder.serve(reader, copy, "hit")
         else:
             super().reached(reader)
 
@@ -113,7 +112,7 @@ class Exclusive(EnRoute):
         if node.is_origin(name):
             taken = False
         elif node.store.capacity and message.size <= node.store.capacity:
-            taken = node.walk.fill(name, message.size, message.sender, evict=True)
+            taken = node.fill(name, message.size, message.sender, evict=True)
             node.counters["demotions"] += taken
         else:
             taken = self._pass_up(message)
@@ -125,7 +124,7 @@ class Exclusive(EnRoute):
 
     def _pass_up(self, demote: Demote) -> bool:
         origin = self.node.origin_of(demote.name)
-        parent = self.node.routing.face_to(origin)
+        parent = self.node.next_hop(origin)
         if parent is None or parent.name == origin or demote.hops >= MAX_HOPS:
             return False
         self.node.emit(parent, Demote(demote.name, demote.size, demote.sender, demote.hops + 1))

@@ -50,5 +50,5 @@ class Hash(Strategy):
     def _home(self, name: str) -> str | None:
         """Rendezvous hashing: when a cache comes or goes, only its own names move."""
         node = self.node
-        caches = (other for other in node.routes if node.routing.adverts[other].capacity)
+        caches = (other for other in node.routes if node.adverts[other].capacity)
         return max(caches, key=lambda k: stable_hash(node.config.seed, k, name), default=None)

@@ -102,7 +102,7 @@ class Occ(Facility):
             case Fill() if not self.obey(message.name, message.order):
                 node.route(Dropped(CONTROLLER, node.name, 0, message.name, message.order.period))
             case SizeQuery():
-                node.walk.describe(message.name, lambda info: self._tell_size(message.name, info))
+                node.describe(message.name, lambda info: self._tell_size(message.name, info))
             case Census():
                 self._report_holdings()
 

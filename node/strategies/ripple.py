@@ -33,7 +33,7 @@ from ..core.node import Node
 from ..core.reader import Reader
 from ..core.status import LISTED
 from ..core.transfer import Transfer
-from ..routing.distances import DistanceTable, distance_table
+from ..routing.distances import DistanceTable
 from ..routing.shortest_paths import GRAIN, grains
 from ..store.store import Copy
 from ._shared.facility import FacilityOptions, Periodic
@@ -95,7 +95,7 @@ class Ripple(Periodic):
         super().__init__(node, options)
         self.pointers = node.table()  # by object; without one, the origin is the nearest holder
         self.books = node.table()
-        self.distances = distance_table(node.routing.adverts)
+        self.distances = node.distances()
         self._nearer: dict[str, list[tuple[str, int, int]]] = {}
         self._full: dict[str, tuple[int, float]] = {}  # by node: its free bytes, and until when
         self._own_name = encode(node.name)
@@ -159,7 +159,7 @@ class Ripple(Periodic):
 
         The price of a node that the data does not pass includes its fill.
         """
-        adverts = self.node.routing.adverts
+        adverts = self.node.adverts
         if asker not in self._nearer and asker in adverts:
             row, here = self.distances[asker], self.distances[self.node.name]
             far = row.get(self.node.name, 0)
@@ -175,7 +175,7 @@ class Ripple(Periodic):
     def _has_room(self, name: str, size: int) -> bool:
         """As far as this node knows: it hears of a full cache only when that declines a gift."""
         free, until = self._full.get(name, (0, -math.inf))
-        capacity = self.node.routing.adverts[name].capacity
+        capacity = self.node.adverts[name].capacity
         return size <= (free if until > self.node.clock.time else capacity)
 
     def _cede(self, book: Book, heir: str) -> dict[str, int]:
@@ -215,7 +215,7 @@ class Ripple(Periodic):
             return
         if isinstance(message, Offer):
             # Every fill has one rank, so none waits for another; its source is asked again.
-            node.walk.fill(name, gift.size, gift.holder, self.options.hold)
+            node.fill(name, gift.size, gift.holder, self.options.hold)
             self._accept(name, gift)
         elif message.sender in node.routes:
             self._full[message.sender] = (
@@ -273,7 +273,7 @@ class Ripple(Periodic):
                 self.node.emit(face, news)
 
     def routes_changed(self) -> None:
-        self.distances = distance_table(self.node.routing.adverts)
+        self.distances = self.node.distances()
         self._nearer.clear()
         self._full.clear()
 

@@ -65,7 +65,7 @@ class _Collector(Collector):
             ("capacity_bytes", "The size of the cache.", node.store.capacity),
             ("held_bytes", "Bytes in the cache.", node.store.used),
             ("held_objects", "Objects in the cache.", len(node.store.copies)),
-            ("pending_interests", "Interests being answered.", node.walk.readers),
+            ("pending_interests", "Interests being answered.", node.forwarder.readers),
             ("reachable_nodes", "Nodes with a route, and this one.", len(node.routes)),
         ):
             yield GaugeMetricFamily(f"cachemesh_{name}", text, value)
@@ -74,7 +74,7 @@ class _Collector(Collector):
         yield from self._links(counters["links"])
 
     def _access(self) -> Iterator[Metric]:
-        access = self._node.access
+        access = self._node.accounts
         requests = CounterMetricFamily("cachemesh_requests", "Of own clients.", labels=["status"])
         for status, count in access.requests.items():
             requests.add_metric([status], count)

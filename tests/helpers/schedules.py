@@ -156,7 +156,7 @@ async def simulate(scenario):
     graph = network.health.graph(plan.configs, plan.links)
     for name in graph:
         node = network.hosts[name].node
-        assert not (node.walk.pending or node.store.reserved or node.busy), name
+        assert not (node.forwarder.pending or node.store.reserved or node.busy), name
         assert not node.counters["corrupt_segments"], name
         assert set(node.routes) == nx.node_connected_component(graph, name), name
     history = History(plan)

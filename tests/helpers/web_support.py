@@ -52,7 +52,7 @@ class Line:
 
     @property
     def idle(self):
-        return not any(d.node.walk.readers or d.node.walk.transfers for d in self.daemons)
+        return not any(d.node.forwarder.readers or d.node.forwarder.transfers for d in self.daemons)
 
     @property
     def daemons(self):

@@ -230,7 +230,8 @@ class SimNetwork(Network):
         """Put what a node has said on its links, and arrange to wake it."""
         node, now = host.node, self._now
         self._stirred[host] = None
-        outbox, node.outbox = node.outbox, []
+        outbox = node.outbox.copy()
+        node.outbox.clear()
         for face, message in outbox:
             wire = face.handle
             if type(wire) is not Wire:
@@ -266,7 +267,7 @@ class SimNetwork(Network):
             self.flush(host)
             self._faults.redial(host)
         else:
-            host.node.receive(face, message, self._now)
+            host.node.receive(face, (message,), self._now)
             self.flush(host)
 
     def _hand_over(self, consumer: Consumer, message: Any) -> None:

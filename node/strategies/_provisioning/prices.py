@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ....protocol.names import full_name
-from ....scenario.prices import Prices
+from ....scenario.config.prices import Prices
 
 if TYPE_CHECKING:
     from ....scenario.loading import Scenario

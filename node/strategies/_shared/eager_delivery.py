@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from ....protocol.errors import ProtocolError
 from ....protocol.messages import (
     MAX_HOPS,
-    WINDOW,
     Count,
     Hops,
     Info,
@@ -40,35 +39,11 @@ class Push(Message, frozen=True):
     hops: Hops
 
 
-class _Pushed(Transfer, eq=False):
-    """Data that comes unasked, under an id that its sender chose."""
-
-    def expect(self, face: Face, push: Push) -> None:
-        self.face, self.id, self.target = face, push.id, push.holder
-        self._limit = WINDOW  # what the sender takes for granted, whatever this node's own window
-        face.transfers[push.id] = self
-        self.node.walk.transfers += 1
-
-    def hand_to(self, reader: Reader) -> None:
-        """Give it the reader that it would have had."""
-        self._opener = self._payer = reader
-        reader.stop_waiting()
-        self.attach(reader, joined=False)
-
-    @property
-    def has_all_so_far(self) -> bool:
-        return self._base == 0 and (self.face is not None or self._next == self.stop)
-
-    @property
-    def received(self) -> int:
-        return min(self._next * self.info.step, self.info.size)
-
-
 @dataclass(slots=True)
 class _Delivery:
     """One holder's copy, as the searcher sees it."""
 
-    transfer: _Pushed
+    transfer: Transfer
     ended: bool = False
     wanted: bool | None = None  # unknown until the search is over
 
@@ -84,11 +59,11 @@ class Eager:
     def send(self, key: Key, name: str) -> None:
         """At a holder."""
         node = self._node
-        if key not in self._sent and (face := node.routing.face_to(key[0])):
+        if key not in self._sent and (face := node.next_hop(key[0])):
             self._sent.add(key)
             node.clock.watch(PATIENCE, self._sent.discard, key)
             interest = self._announce(face, Push(0, name, node.name, *key, 0))
-            node.walk.interest(face, interest)
+            node.forwarder.interest(face, interest)
 
     def receive(self, face: Face, push: Push) -> None:
         node = self._node
@@ -97,18 +72,16 @@ class Eager:
         if push.searcher == node.name:
             self._arrive(face, push)
             return
-        onward = node.routing.face_to(push.searcher)
+        onward = node.next_hop(push.searcher)
         if (
             onward is None
             or push.hops >= MAX_HOPS
-            or node.walk.readers >= node.config.limits.pending
+            or node.forwarder.readers >= node.config.limits.pending
         ):
             node.emit(face, Negative(push.id))
             return
-        reader = node.walk.admit(onward, self._announce(onward, push))
-        transfer = _Pushed(node, push.name)
-        transfer.expect(face, push)
-        transfer.hand_to(reader)
+        reader = node.forwarder.admit(onward, self._announce(onward, push))
+        self._hand_over(node.forwarder.expect(face, push.id, push.name, push.holder), reader)
 
     def deliver(self, reader: Reader, number: int, holder: str | None) -> None:
         """The search is over. The nearest holder's copy answers it, and the rest are duplicates."""
@@ -130,14 +103,13 @@ class Eager:
         return Interest(self._last_id, push.name, steer=Steer(push.holder))
 
     def _arrive(self, face: Face, push: Push) -> None:
-        delivery = _Delivery(_Pushed(self._node, push.name))
+        delivery = _Delivery(self._node.forwarder.expect(face, push.id, push.name, push.holder))
 
         def ended(info: Info | None) -> None:
             delivery.ended = True
             self._count(delivery)
 
-        delivery.transfer.described = ended
-        delivery.transfer.expect(face, push)
+        delivery.transfer.ended = ended
         if waiter := self.waiting.pop((push.number, push.holder), None):
             waiter[1].cancel()
             self._decide(delivery, waiter[0])
@@ -152,10 +124,15 @@ class Eager:
         if reader is not None and not reader.done:
             delivery.wanted = transfer.name == reader.name and transfer.has_all_so_far
             if delivery.wanted:
-                transfer.hand_to(reader)
+                self._hand_over(transfer, reader)
             else:
                 reader.proceed(Steer(transfer.target))
         self._count(delivery)
+
+    def _hand_over(self, transfer: Transfer, reader: Reader) -> None:
+        """Give a push the reader that would have opened it."""
+        transfer.opener = transfer.payer = reader
+        self._node.forwarder.attach(transfer, reader, joined=False)
 
     def _count(self, delivery: _Delivery) -> None:
         transfer, counters = delivery.transfer, self._node.counters

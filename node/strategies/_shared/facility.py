@@ -70,7 +70,7 @@ class Facility(Periodic):
         # An order comes twice, by itself and with the interest, and may be paid for only once.
         if order.period == self.period and self._obeyed.get(name) != order.cause:
             self._obeyed.put(name, order.cause)
-            node.walk.fill(name, order.size, order.source, self.options.hold, order.cause)
+            node.fill(name, order.size, order.source, self.options.hold, order.cause)
         return node.store.claim(name) is not None
 
     def fetch(self, reader: Reader, server: str, order: Order | None = None) -> None:

@@ -29,5 +29,5 @@ class Filling:
             name, (size, source) = self.waiting.popitem(last=False)
             if source == node.name or source not in node.routes or node.store.claim(name):
                 continue
-            if node.walk.fill(name, size, source) and name in node.store.reserved:
+            if node.fill(name, size, source) and name in node.store.reserved:
                 self.running.add(name)

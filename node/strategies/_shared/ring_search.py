@@ -136,7 +136,7 @@ class Ring:
         self.echoes: dict[int, Echo] = {}
         self._last_call = 0
         # After a restart, numbers must not collide with those that others still remember.
-        self._last_search = node.routing.adverts[node.name].boot % 128 * 256
+        self._last_search = node.boot % 128 * 256
 
     def next_number(self) -> int:
         return self._last_search + 1
@@ -189,7 +189,7 @@ class Ring:
                 size = info.size if info is not None and info.shared else None
                 self._answer_as_holder(face, search, Holder(search.own, node.name, size))
 
-            node.walk.describe(search.name, described)
+            node.describe(search.name, described)
             return
         if (copy := node.store.claim(search.name)) and search.searcher != node.name:
             rank = copy.cause >> RANK_SHIFT if copy.transfer else 0
@@ -221,7 +221,7 @@ class Ring:
         if not visit.pruned:
             return [face for face in node.neighbours if face is not sender]
         if self._routes is not node.routes:
-            self._routes, self._table = node.routes, distance_table(node.routing.adverts)
+            self._routes, self._table = node.routes, node.distances()
         names = next_hops(self._table, searcher, visit.reach - ttl).get(node.name, ())
         return [face for name in names if (face := node.links[name].face)]
 

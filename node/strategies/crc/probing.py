@@ -47,7 +47,7 @@ class Probing:
             if way in self.waiting and self.waiting[way].parent is face:
                 self._end(way, message.offer)
         elif node.is_origin(name):
-            node.walk.describe(name, lambda info: self._offer_original(face, way, info))
+            node.describe(name, lambda info: self._offer_original(face, way, info))
         elif (copy := node.store.claim(name)) and (window := self._windows.get(name)):
             self._reply(face, way, Offer(copy.size, window, 0.0))
         elif (probe := self._go_up(way)) and probe.parent is not face:
@@ -63,7 +63,7 @@ class Probing:
                 self._end(way, None)
 
     def _next_hop(self, way: Way) -> Face | None:
-        return self._node.routing.face_to(way[1] or self._node.origin_of(way[0]))
+        return self._node.next_hop(way[1] or self._node.origin_of(way[0]))
 
     def _go_up(self, way: Way) -> _Probe | None:
         if way not in self.waiting and (parent := self._next_hop(way)):

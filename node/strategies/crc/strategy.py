@@ -77,7 +77,7 @@ class Crc(EnRoute):
                     self._owed.put(name, (self.windows.end(name), owed))
 
     def request(self, reader: Reader) -> None:
-        if self.node.walk.under_way(reader.name):
+        if self.node.under_way(reader.name):
             reader.proceed()
         elif self.nearest is not None:
             self.nearest.request(reader)
@@ -96,7 +96,7 @@ class Crc(EnRoute):
 
     def forward(self, transfer: Transfer, reader: Reader) -> None:
         name, target = reader.name, transfer.steer.target if transfer.steer else None
-        on_tree = target is None or self.node.routing.face_to(target) is self._parent(name)
+        on_tree = target is None or self.node.next_hop(target) is self._parent(name)
         if self.one_pass is not None:
             self.one_pass.bid(transfer, reader, on_tree)
             return
@@ -170,7 +170,7 @@ class Crc(EnRoute):
             self.node.emit(parent, Restore(name, window, value))
 
     def _parent(self, name: str) -> Face | None:
-        return self.node.routing.face_to(self.node.origin_of(name))
+        return self.node.next_hop(self.node.origin_of(name))
 
     def _set_out(self, reader: Reader, steer: Steer | None) -> None:
         if self.one_pass is None and reader.whole:

@@ -24,12 +24,12 @@ class Ledger:
         return None
 
     def alive(self, name: str, boot: int) -> bool:
-        return name in self._node.routes and self._node.routing.adverts[name].boot == boot
+        return name in self._node.routes and self._node.adverts[name].boot == boot
 
     def announce(self, leases: list[Lease]) -> None:
         node = self._node
         self.serial += 1
-        fields = node.routing.adverts[node.name].boot, self.serial, self._recalled, leases
+        fields = node.boot, self.serial, self._recalled, leases
         for name in [name for name in node.routes if name != CONTROLLER]:
             node.route(Homes(name, node.name, 0, *fields))
 

@@ -140,7 +140,7 @@ class Slices(Strategy):
                     readings, error = [], refusal.problem
                 fields = message.serial, readings, self.node.store.unsliced, error
                 self.node.route(SliceReply(CONTROLLER, self.node.name, 0, *fields))
-            case Homes() if message.sender in self.node.routing.adverts:
+            case Homes() if message.sender in self.node.adverts:
                 self.ledger.hear(message)
             case Reminder() if self.ledger.recall(message):
                 self._restore(message.leases)
@@ -220,7 +220,7 @@ class Slices(Strategy):
                 self._release(own)
             return
         if own.heir != pull.sender:
-            own.heir, own.heir_boot = pull.sender, node.routing.adverts[pull.sender].boot
+            own.heir, own.heir_boot = pull.sender, node.adverts[pull.sender].boot
             self._announce()  # ahead of any refusal, so that a second try goes to the heir
         own.list_for(pull.sender)
 

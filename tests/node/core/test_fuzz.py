@@ -161,7 +161,7 @@ def check_books(node, now):
         node.disconnect(face, now)
     for second in range(1, 30):
         node.tick(now + second)
-    assert node.walk.readers == node.walk.transfers == 0 and not node.walk.pending
+    assert node.forwarder.readers == node.forwarder.transfers == 0 and not node.forwarder.pending
     assert not node.store.reserved
     assert node.store.used == sum(copy.size for copy in node.store.copies.values())
     assert node.store.used <= node.store.capacity

@@ -114,7 +114,7 @@ async def test_every_request_ends_once_and_nothing_is_left(label, watched_stores
             statuses.update(outcome.status for outcome in outcomes)
             for host in network.hosts.values():
                 node, strategy = host.node, host.node.strategy
-                assert not node.walk.pending and not node.store.reserved, seed
+                assert not node.forwarder.pending and not node.store.reserved, seed
                 assert not any(face.readers or face.transfers for face in node.faces), seed
                 assert node.counters["strategy_timeouts"] == 0, seed
                 waiting = [getattr(strategy, name, {}) for name in ("queries", "placing", "parked")]

@@ -94,7 +94,7 @@ async def test_both_paths_give_the_same_replies_and_counts(kind, tmp_path, handl
                     replies.append(re.sub(rb"(Date: |Age: |ttl=)[^\r]+", rb"\1", reply))
             node = net.edge.node
             counts = [node.counters[k] for k in ("interests", "searches", "hits", "evictions")]
-            return replies, counts, node.access.requests, list(node.store.copies)
+            return replies, counts, node.accounts.requests, list(node.store.copies)
 
     short = await run()
     by_aiohttp = len(handled)
@@ -196,9 +196,9 @@ async def test_a_client_that_leaves_before_its_handler_runs_leaves_nothing(handl
     async with behind(never, gateway={"timeout": 600}) as net, wire(net) as client:
         await client.ask(get())
         handled[0].data_received(get("/site/never"))
-        assert net.edge.node.walk.readers == 1
+        assert net.edge.node.forwarder.readers == 1
         handled[0].connection_lost(None)
-        assert net.edge.node.walk.readers == 0
+        assert net.edge.node.forwarder.readers == 0
 
 
 async def test_no_hit_follows_a_reply_that_was_cut(monkeypatch):

@@ -130,7 +130,7 @@ async def test_a_stalled_transfer_is_not_joined_once_it_is_stale(tmp_path):
         stalled = asyncio.ensure_future(
             stack.enter_async_context(client.stream("/site/a", credit=0))
         )
-        await until(lambda: any(t.head for t in net.origin.node.walk.pending.values()))
+        await until(lambda: any(t.head for t in net.origin.node.forwarder.pending.values()))
         await elapsed(time.monotonic(), 1)
         (tmp_path / "next").write_text("new")
         (tmp_path / "next").rename(tmp_path / "a")

@@ -114,7 +114,7 @@ async def test_private_replies_are_never_shared(strategy):
 
 async def test_requests_that_meet_share_one_reply():
     async def handler(request):
-        await until(lambda: net.edge.node.walk.readers == 5)
+        await until(lambda: net.edge.node.forwarder.readers == 5)
         return web.Response(body=BYTES)
 
     async with behind(handler) as net:
