@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..node.core import origin
-from ..protocol.consumer import Download
+from ..protocol.consumer import Consumer, Download
+from ..protocol.messages import Interest
 from ..protocol.segments import Blank
 from ..scenario.config.units import MB
 from ..scenario.workload.workload import Request
@@ -41,13 +42,14 @@ class Measurement(Download):
     def __init__(
         self, request: Request, name: str, due: float, now: Callable[[], float], done: Done
     ) -> None:
-        self._request = request
-        self._name = name
-        self._due = due
-        self._now = now
-        self._done = done
-        self._lateness = max(now() - due, 0.0)
+        self._request, self._name, self._due, self._now, self._done = request, name, due, now, done
+        self._sent = now()
         self._wrong = False
+
+    def start(self, consumer: Consumer, timeout: float) -> None:
+        service_class = self._request.service_class
+        interest = Interest(consumer.new_id(), self._name, 0, timeout, b"", None, service_class)
+        consumer.send(self, interest)
 
     def segment(self, index: int, payload: bytes) -> bool:
         if type(payload) is not Blank and payload != _expected(self._name, index, len(payload)):
@@ -55,13 +57,18 @@ class Measurement(Download):
         return True
 
     def ended(self) -> None:
-        request, head, reason = self._request, self.head, self.reason
-        timing = request, self._due, self._lateness, self._now() - self._due
+        request, head, reason, due = self._request, self.head, self.reason, self._due
+        late = self._sent - due if self._sent > due else 0.0
+        latency, cost = self._now() - due, self.retrieval / MB
         if self._wrong or (head is not None and head.info.size != request.size):
             reason = WRONG_BYTES
         if reason or head is None:
             why = f"{reason}: {self.detail}" if self.detail else reason
-            self._done(Outcome(*timing, "failed", "", 0, self.retrieval / MB, why))
-        else:
-            served = self.status, head.server, head.hops, self.retrieval / MB
-            self._done(Outcome(*timing, *served, "", head.waited or 0.0, head.round_trip))
+            self._done(Outcome(request, due, late, latency, "failed", "", 0, cost, why))
+            return
+        status, wait, path = self.status, head.waited or 0.0, head.round_trip
+        self._done(
+            Outcome(
+                request, due, late, latency, status, head.server, head.hops, cost, "", wait, path
+            )
+        )

@@ -1,6 +1,7 @@
 """What every back end offers the lab."""
 
 import asyncio
+import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
@@ -17,6 +18,8 @@ from .plan import Plan
 __all__ = ["WRONG_BYTES", "Done", "Network", "Outcome", "RunError"]
 
 T = TypeVar("T")
+
+_NAMES = 4096  # popular objects are most of a workload
 
 
 class RunError(Exception):
@@ -38,7 +41,8 @@ class Network:
         self.health = Health()
         self.archive = CounterArchive()
         self._clock: tuple[float, bool, float] | None = None  # as last set, and when
-        self._catalog = plan.scenario.workload.catalog
+        catalog = plan.scenario.workload.catalog
+        self.wire_name = functools.lru_cache(_NAMES)(lambda n: full_name(catalog[n].origin, n))
         self._timeout = plan.scenario.workload.table.timeout
         if self.simulated and any(
             c.gateway or c.folder_origins or c.http_origins for c in plan.configs.values()
@@ -96,11 +100,9 @@ class Network:
 
     def fetch(self, request: Request, due: float | None, done: Done) -> None:
         """Send a request, timed from `due` or else from now. `done` is called once, later."""
-        name = full_name(self._catalog[request.name].origin, request.name)
+        name = self.wire_name(request.name)
         download = Measurement(request, name, self.now() if due is None else due, self.now, done)
-        self.consumer(request.node).fetch(
-            download, name, timeout=self._timeout, service_class=request.service_class
-        )
+        download.start(self.consumer(request.node), self._timeout)
 
     async def set_clock(self, time: float, running: bool) -> None:
         """Tell every node the time, and wait for whatever that sets off."""

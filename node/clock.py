@@ -60,6 +60,13 @@ class Clock:
         self._alarms.run(time)
         self._plan()
 
+    def move_quietly(self, time: float) -> bool:
+        """Move a clock that is held, unless that would ring an alarm. Return whether it moved."""
+        if self._epoch is not None or self._alarms.next <= time:
+            return False
+        self._time = time
+        return True
+
     def advance(self, now: float) -> None:
         self.now = now
         if self._epoch is not None:

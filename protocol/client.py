@@ -102,7 +102,7 @@ class _ClientConnection(Connection):
         starved = [download for download in silent if download.next < download.limit]
         waited = {download.id: waited.get(download.id, -_LOOK) + _LOOK for download in starved}
         for download in starved:
-            if waited[download.id] >= download.timeout + _GRACE:
+            if waited[download.id] >= download.interest.timeout + _GRACE:
                 self.consumer.cancel(download, Reason.TIMEOUT, "the access node does not answer")
         self._loop.call_later(self.timebase.real(_LOOK), self._look, self.frames.frames, waited)
 

@@ -1,12 +1,11 @@
 """The client's side of a transfer, without I/O: order, version, checksums and credit."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
 from .messages import (
     MAX_NAME,
-    TIMEOUT,
-    WINDOW,
     Credit,
     Data,
     Head,
@@ -23,6 +22,7 @@ from .segments import intact
 class Download:
     """One request. Subclasses say what becomes of the bytes."""
 
+    interest: Interest
     id = 0
     head: Head | None = None  # the first one
     status: Status = "miss"
@@ -31,10 +31,8 @@ class Download:
     reason = ""  # why it failed, if it did
     detail = ""
     next = 0
-    stop: int | None = None
+    stop: int | None = None  # known once the head has come
     limit = 0
-    window = WINDOW
-    timeout = TIMEOUT
     unshared = 0.0
 
     def segment(self, index: int, payload: bytes) -> bool:
@@ -50,18 +48,18 @@ class Consumer:
 
     def __init__(self, send: Callable[[Message], None]) -> None:
         self._send = send
-        self._last_id = 0
+        self.new_id = itertools.count(1).__next__
         self.downloads: dict[int, Download] = {}
 
     def fetch(self, download: Download, name: str, **fields: Any) -> None:
         """Send an interest; `fields` are its optional ones."""
-        download.id = self._last_id = self._last_id + 1
-        interest = Interest(download.id, name, **fields)
-        download.next, download.stop = interest.first, interest.stop
-        download.window, download.timeout = interest.credit, interest.timeout
+        self.send(download, Interest(self.new_id(), name, **fields))
+
+    def send(self, download: Download, interest: Interest) -> None:
+        download.id, download.interest, download.next = interest.id, interest, interest.first
         download.limit = interest.first + interest.credit
-        self.downloads[download.id] = download
-        if len(name) > MAX_NAME:  # the node would close the connection, which others share
+        self.downloads[interest.id] = download
+        if len(interest.name) > MAX_NAME:  # the node would close the connection, which others share
             self._end(download, Reason.BAD_NAME, f"a name has at most {MAX_NAME} bytes")
         else:
             self._send(interest)
@@ -97,9 +95,9 @@ class Consumer:
 
     def used(self, download: Download, index: int) -> None:
         """Segments below `index` are used up. Credit goes out half a window at a time."""
-        limit = index + download.window
+        limit = index + download.interest.credit
         wanted = download.stop is not None and download.limit < download.stop
-        if wanted and 2 * (limit - download.limit) >= download.window:
+        if wanted and 2 * (limit - download.limit) >= download.interest.credit:
             download.limit = limit
             self._send(Credit(download.id, limit))
 
@@ -116,12 +114,13 @@ class Consumer:
         download.unshared = head.unshared
         if download.head is None:
             download.head, download.version, download.status = head, version, head.status
-            segments = head.info.segments
-            download.stop = segments if download.stop is None else min(download.stop, segments)
+            segments, stop = head.info.segments, download.interest.stop
+            download.stop = segments if stop is None else min(stop, segments)
         elif download.status != "joined" and head.status != "hit":
             download.status = head.status
 
     def _end(self, download: Download, reason: str = "", detail: str = "") -> None:
         if self.downloads.pop(download.id, None) is not None:
-            download.reason, download.detail = reason, detail
+            if reason:
+                download.reason, download.detail = reason, detail
             download.ended()

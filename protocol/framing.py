@@ -9,10 +9,11 @@ from typing import Any, TypeVar
 import msgspec
 
 from .errors import ProtocolError
-from .messages import Message
+from .messages import Message, Nack
 
 MAX_FRAME = 1 << 20
 PREFIX = struct.Struct(">I")
+_ID = struct.Struct(">Q")
 
 encode = msgspec.msgpack.Encoder().encode
 _MALFORMED = (msgspec.DecodeError, RecursionError, UnicodeDecodeError)
@@ -23,6 +24,16 @@ T = TypeVar("T")
 def frame(message: Message) -> bytes:
     body = encode(message)
     return PREFIX.pack(len(body)) + body
+
+
+def nack_frames(ids: Iterable[int], reason: str, detail: str) -> bytes:
+    """Many at once, for a node that must refuse a request for far less than it costs to answer.
+
+    MessagePack lets a small number take eight bytes, so the frames differ in those alone.
+    """
+    widest = (2**63 - 1).to_bytes(8)
+    before, _, after = frame(Nack(int.from_bytes(widest), reason, detail)).partition(widest)
+    return before + (after + before).join(map(_ID.pack, ids)) + after
 
 
 @functools.cache
@@ -68,9 +79,9 @@ class FrameReader:
             self._rest = b""
             self._pieces.clear()
         view, start, end = memoryview(data), 0, len(data)
-        stop = 0
+        stop, length_at = 0, PREFIX.unpack_from
         while end - start >= 4:
-            (length,) = PREFIX.unpack_from(data, start)
+            (length,) = length_at(data, start)
             if length > self._limit:
                 raise ProtocolError(f"a frame of {length} bytes is over the limit of {self._limit}")
             stop = start + 4 + length

@@ -6,16 +6,8 @@ from zlib import crc32
 Segment = tuple[int, bytes]  # checksum, payload
 
 
-class Blank:
-    """A payload that is only a length. `sim` moves these; no decoder ever yields one."""
-
-    __slots__ = ("length",)
-
-    def __init__(self, length: int) -> None:
-        self.length = length
-
-    def __len__(self) -> int:
-        return self.length
+# A payload that is only a length. `sim` moves these; no decoder ever yields one.
+Blank = range
 
 
 def seal(payload: bytes) -> Segment:

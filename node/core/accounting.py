@@ -19,14 +19,14 @@ class Accounts:
         self._clock, self._counters = clock, counters
         self._green_at = config.green_at if config.green else None
         self.requests = {"hit": 0, "miss": 0, "joined": 0, "failed": 0}
-        self._seconds = 0.0
-        self._buckets = [0] * (len(BOUNDS) + 1)
+        self.seconds = 0.0
+        self.buckets = [0] * (len(BOUNDS) + 1)
 
     def answered(self, status: Status, seconds: float) -> None:
         """A client's request, from its arrival until its last segment was sent."""
         self.requests[status] += 1
-        self._seconds += seconds
-        self._buckets[bisect_left(BOUNDS, seconds)] += 1
+        self.seconds += seconds
+        self.buckets[bisect_left(BOUNDS, seconds)] += 1
 
     def sent(self, link: Link, size: int) -> None:
         """One object, or as much of it as was sent."""
@@ -45,6 +45,6 @@ class Accounts:
     def access(self) -> dict[str, Any]:
         return {
             "requests": dict(self.requests),
-            "latency_s": self._seconds,
-            "latency_buckets": list(self._buckets),
+            "latency_s": self.seconds,
+            "latency_buckets": list(self.buckets),
         }

@@ -1,5 +1,8 @@
 """Counts what a node sends over one link. Drivers feed it, since they know the encoded size."""
 
+from collections import defaultdict
+from typing import Any
+
 from ...protocol.framing import encode
 from ...protocol.messages import Data, Interest, Message
 
@@ -9,22 +12,21 @@ _EMPTY_PAIR = len(encode((b"", None)))
 
 class Meter:
     def __init__(self) -> None:
-        self._types: dict[type[Message], list[int]] = {}
+        self._types: dict[type[Message], list[int]] = defaultdict(lambda: [0, 0])
         self._added = 0
         self._payload = 0
 
-    def count(self, message: Message, size: int) -> None:
+    def count(self, message: Any, size: int) -> None:
         """`size` is the whole frame's."""
-        totals = self._types.get(type(message))
-        if totals is None:
-            totals = self._types[type(message)] = [0, 0]
+        kind = type(message)
+        totals = self._types[kind]
         totals[0] += 1
         totals[1] += size
-        if type(message) is Data:
+        if kind is Data:
             self._payload += len(message.payload)
-            if (head := message.head) is not None and head.note:
-                self._added += len(encode(head.note)) - _EMPTY_NOTE
-        elif type(message) is Interest and (message.note or message.steer):
+            if message.head is not None and message.head.note:
+                self._added += len(encode(message.head.note)) - _EMPTY_NOTE
+        elif kind is Interest and (message.note or message.steer):
             self._added += len(encode((message.note, message.steer))) - _EMPTY_PAIR
 
     @property

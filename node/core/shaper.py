@@ -23,7 +23,7 @@ class Shaper:
         self.room = rate / 8000
 
     def arrival(self, now: float, size: int) -> float:
-        self.idle_at = max(now, self.idle_at) + size * self._seconds_a_byte
+        self.idle_at = (now if now > self.idle_at else self.idle_at) + size * self._seconds_a_byte
         if self._draws is None:
             return self.idle_at + self._delay
         drawn = self.idle_at + self._delay + self._draws.uniform(-self._jitter, self._jitter)

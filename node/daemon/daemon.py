@@ -2,11 +2,13 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import math
+import operator
 import os
 import time
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Iterable
 from typing import Any, Protocol, Self
 
 from ...protocol.addresses import dial
@@ -30,11 +32,13 @@ _REDIAL_FIRST = 0.02
 _REDIAL_MOST = 0.5
 _DIAL_TIMEOUT = 3.0
 
+_face, _message = operator.itemgetter(0), operator.itemgetter(1)
+
 
 class Outlet(Protocol):
     """The handle of a face: a connection, or a part of this process that speaks messages."""
 
-    def queue(self, message: Message, now: float) -> None: ...
+    def queue(self, messages: Iterable[Message], now: float) -> None: ...
 
     def write_due(self, now: float) -> float:
         """Pass on what was queued, and return when to be called again."""
@@ -116,9 +120,9 @@ class Daemon:
         self._flush_due = False
         outbox = node.outbox.copy()
         node.outbox.clear()
-        for face, message in outbox:
+        for face, run in itertools.groupby(outbox, _face):
             attended[face.handle] = None
-            face.handle.queue(message, now)
+            face.handle.queue(map(_message, run), now)
         soonest = math.inf
         for outlet in list(attended):
             again = outlet.write_due(now)

@@ -12,7 +12,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from ...protocol.messages import Interest, Message, Nack, Reason
+from ...protocol.framing import nack_frames
+from ...protocol.messages import Interest, Message, Reason
 
 if TYPE_CHECKING:
     from ..core.face import Face
@@ -99,21 +100,20 @@ class Intake:
         if face is None or face.link is not None:
             yield from messages
             return
-        why = Reason.OVERLOADED.value, f"{node.name} is behind with its input (limits.lag)"
-        refused = 0
+        refused, pending = [], face.readers
         try:
             for message in messages:
-                if type(message) is Interest and message.id not in face.readers:
-                    refused += 1
-                    peer.answer(Nack(message.id, *why))
+                if type(message) is Interest and message.id not in pending:
+                    refused.append(message.id)
                 else:
                     yield message
         finally:
-            node.accounts.requests["failed"] += refused
+            node.accounts.requests["failed"] += len(refused)
             for counter in ("interests", "refused", "nacks"):
-                node.counters[counter] += refused
+                node.counters[counter] += len(refused)
             if refused:
-                peer.write_due(self._now())
+                detail = f"{node.name} is behind with its input (limits.lag)"
+                peer.send_frames(nack_frames(refused, Reason.OVERLOADED, detail))
 
     def _behind(self, inbox: _Inbox) -> bool:
         """A long wait alone may be a busy machine's doing, and a long queue alone a burst."""

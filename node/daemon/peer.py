@@ -121,25 +121,27 @@ class Peer(Connection):
         self._daemon.attend(self)
         self._daemon.flush_soon()
 
-    def queue(self, message: Message, now: float) -> None:
+    def queue(self, messages: Iterable[Message], now: float) -> None:
         assert self.face is not None
-        if type(message) is Bye:
-            self.close(message.reason)
-            return
-        body = encode(message)
-        if self.face.link is not None:
-            self.face.link.meter.count(message, len(body) + 4)
-        if self._shaper is not None:
-            due = self._shaper.arrival(now, len(body) + 4)
-            if self._holds:
-                self._held.append((due, PREFIX.pack(len(body)) + body))
+        link, shaper, unsent = self.face.link, self._shaper, self._unsent
+        for message in messages:
+            if type(message) is Bye:
+                self.close(message.reason)
                 return
-        self._unsent += PREFIX.pack(len(body)), body
+            body = encode(message)
+            size = len(body)
+            if link is not None:
+                link.meter.count(message, size + 4)
+            due = shaper.arrival(now, size + 4) if shaper else now
+            if self._holds:
+                self._held.append((due, PREFIX.pack(size) + body))
+            else:
+                unsent += PREFIX.pack(size), body
 
-    def answer(self, message: Message) -> None:
-        """A shorter way than `queue`, for a client."""
-        body = encode(message)
-        self._unsent += PREFIX.pack(len(body)), body
+    def send_frames(self, frames: bytes) -> None:
+        """For a client, past the core."""
+        self._unsent.append(frames)
+        self.write_due(self.timebase.now())
 
     def write_due(self, now: float) -> float:
         """Write what may leave, and return when this must be called again."""

@@ -5,7 +5,7 @@ import contextlib
 import logging
 import math
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from typing import cast
 from urllib.parse import quote
 
@@ -76,9 +76,10 @@ class Gateway:
         self._heads = Heads(self._node.name)
         self._face = daemon.node.connect_client(self, math.inf)  # credit is bound enough
 
-    def queue(self, message: Message, now: float) -> None:
-        if type(message) is Data or type(message) is Nack:
-            self._consumer.receive(message)
+    def queue(self, messages: Iterable[Message], now: float) -> None:
+        for message in messages:
+            if type(message) is Data or type(message) is Nack:
+                self._consumer.receive(message)
 
     def write_due(self, now: float) -> float:
         return math.inf

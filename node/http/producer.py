@@ -5,7 +5,7 @@ import contextlib
 import hashlib
 import math
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -76,7 +76,11 @@ class Producer:
         self._turns = asyncio.Semaphore(MAX_OPEN)
         self._face = daemon.node.connect_producer(prefix, self)
 
-    def queue(self, message: Message, now: float) -> None:
+    def queue(self, messages: Iterable[Message], now: float) -> None:
+        for message in messages:
+            self._take(message)
+
+    def _take(self, message: Message) -> None:
         match message:
             case Interest():
                 job = self._jobs[message.id] = _Job(message)

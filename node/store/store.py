@@ -146,8 +146,9 @@ class Store:
 
     def reserve(self, copy: Copy, evict: bool) -> bool:
         """Set room aside. Nothing is evicted for a copy that could not be made to fit."""
-        part = self.partition_for(copy.name, copy.service_class)
-        if not part.capacity or self.claim(copy.name):
+        name = copy.name
+        part = self.partition_for(name, copy.service_class)
+        if not part.capacity or name in self.reserved or (name in self.copies and self.get(name)):
             return False
         if copy.size > part.capacity - (part.promised if evict else part.used):
             return False
@@ -157,7 +158,7 @@ class Store:
         if evict and not part.policy.admits(copy):
             return False
         self._make_room(part, copy)
-        self.reserved[copy.name] = copy
+        self.reserved[name] = copy
         part.reserve(copy)
         return True
 

@@ -112,8 +112,9 @@ class ZipfWorkload(Workload):
 
     def requests(self) -> Iterator[Request]:
         objects, nodes = stream(self.seed, "objects"), stream(self.seed, "clients")
+        only = self.clients[0] if len(self.clients) == 1 else None
         for number, time in zip(range(self.count), self.times(), strict=False):
-            node = nodes.choice(self.clients)
+            node = only or nodes.choice(self.clients)
             name = self._names[self._popularity[node].pick(objects.random(), time)]
             yield Request(number, time, node, name, self.catalog[name].size)
 

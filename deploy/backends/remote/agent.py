@@ -179,9 +179,7 @@ class Agent:
         done = functools.partial(self._report, number)
         start = (time.monotonic() if due is None else due) / self._timebase.dilation
         download = Measurement(request, name, start, self._timebase.now, done)
-        self._clients[request.node].consumer.fetch(
-            download, name, timeout=timeout, service_class=request.service_class
-        )
+        download.start(self._clients[request.node].consumer, timeout)
 
     def _report(self, number: int, outcome: Outcome) -> None:
         """Without `due`, which is a reading of this machine's clock: only durations leave it."""

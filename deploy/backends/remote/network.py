@@ -13,7 +13,6 @@ from msgspec.structs import replace
 
 from ....protocol.addresses import join_address
 from ....protocol.commands import SetClock
-from ....protocol.names import full_name
 from ....scenario.config.errors import InputError
 from ....scenario.config.origins import is_loopback
 from ....scenario.hosts import HostsTable
@@ -104,7 +103,7 @@ class SshNetwork(SocketNetwork):
                 self._measured += outcome.latency
                 done(outcome)
 
-        name = full_name(self._catalog[request.name].origin, request.name)
+        name = self.wire_name(request.name)
         when = None if due is None else machine.its_time(self.timebase.real(due))
         machine.send(ended, "fetch", request, name, self._timeout, when)
 

@@ -176,8 +176,15 @@ class SimNetwork(Network):
         return future.result()
 
     async def run_until(self, finished: Callable[[], bool]) -> None:
+        while not self._run_turn(finished):
+            await asyncio.sleep(0)
+
+    def _run_turn(self, finished: Callable[[], bool]) -> bool:
         at_once, events = self._at_once, self._events
-        while not finished():
+        for left in range(self._budget, 0, -1):
+            if finished():
+                self._budget = left
+                return True
             if at_once:
                 action, arguments = at_once.popleft()
             elif events:
@@ -185,32 +192,28 @@ class SimNetwork(Network):
             else:
                 raise RunError("the simulation stopped with requests unanswered")
             action(*arguments)
-            self._budget -= 1
-            if not self._budget:
-                self._budget = _EVENTS_A_TURN
-                await asyncio.sleep(0)
+        self._budget = _EVENTS_A_TURN
+        return False
 
     def consumer(self, node: str) -> Consumer:
-        if node not in self._consumers:
-            host = self.hosts[node]
+        return self._consumers.get(node) or self._connect_client(self.hosts[node])
 
-            def send(message: Message) -> None:
-                self._in_flight += 1
-                self._at_once.append((self._deliver, (host, face, message)))
+    def _connect_client(self, host: Host) -> Consumer:
+        def send(message: Message) -> None:
+            self._in_flight += 1
+            self._at_once.append((self._deliver, (host, face, message)))
 
-            consumer = self._consumers[node] = Consumer(send)
-            face = host.node.connect_client(consumer, math.inf)
-        return self._consumers[node]
+        consumer = self._consumers[host.node.name] = Consumer(send)
+        face = host.node.connect_client(consumer, math.inf)
+        return consumer
 
     async def set_clock(self, time: float, running: bool) -> None:
-        self._clock = time, running, self._now
+        # The sequential pace does this for each request, and most nodes have nothing to do then.
+        held, self._clock = self._clock is not None and not running, (time, running, self._now)
         for host in self.hosts.values():
-            if not host.running:
-                continue
-            node = host.node
-            node.clock.now = self._now
-            node.set_clock(time, running)
-            if node.outbox or node.clock.deadline < host.wake_at or node.clock.working:
+            if host.running and not (held and host.node.clock.move_quietly(time)):
+                host.node.clock.now = self._now
+                host.node.set_clock(time, running)
                 self.flush(host)
         await self.run_until(self._settled)
 
@@ -230,21 +233,18 @@ class SimNetwork(Network):
         """Put what a node has said on its links, and arrange to wake it."""
         node, now = host.node, self._now
         self._stirred[host] = None
-        outbox = node.outbox.copy()
-        node.outbox.clear()
-        for face, message in outbox:
-            wire = face.handle
-            if type(wire) is not Wire:
-                self._in_flight += 1
-                self._at_once.append((self._hand_over, (wire, message)))
-                continue
-            size = frame_size(message)
-            wire.meter.count(message, size)
+        for face, message in node.outbox:
             self._in_flight += type(message) is not Keepalive  # which may never cease
+            if face.link is None:
+                self._at_once.append((self._hand_over, (face.handle, message)))
+                continue
+            wire, size = face.handle, frame_size(message)
+            wire.meter.count(message, size)
             self.call_at(wire.shaper.arrival(now, size), self._arrive, wire, message)
             if face.room < wire.shaper.room and not wire.draining:
                 wire.draining = True
                 self.call_at(wire.shaper.idle_at, self._drain, wire)
+        node.outbox.clear()
         if node.clock.deadline < host.wake_at:
             host.wake_at = node.clock.deadline
             self.call_at(host.wake_at, self._wake, host, host.wake_at)
@@ -262,13 +262,12 @@ class SimNetwork(Network):
     def _receive(self, host: Host, face: Face, message: Message) -> None:
         if not host.running:
             host.deferred.append((self._receive, (host, face, message)))
-        elif type(message) is Bye:
+        elif host.node.receive(face, (message,), self._now) is None:
+            self.flush(host)
+        else:  # a bye
             host.node.disconnect(face, self._now)
             self.flush(host)
             self._faults.redial(host)
-        else:
-            host.node.receive(face, (message,), self._now)
-            self.flush(host)
 
     def _hand_over(self, consumer: Consumer, message: Any) -> None:
         self._in_flight -= 1
