@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench lint clean bytecode
+.PHONY: demo test test-all bench lint clean bytecode
 
 demo: .venv/.installed bytecode
 	$(BIN)/cachemesh demo
 
 test: .venv/.installed-dev bytecode
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n auto -m 'not slow' $(ARGS)
+
+test-all: .venv/.installed-dev bytecode
+	$(BIN)/pytest -n auto $(ARGS)
 
 bench: .venv/.installed bytecode
 	$(BIN)/python benchmarks/speed/bench.py $(ARGS)
@@ -22,7 +25,7 @@ clean:
 
 # As a normal install would, or each daemon may have to compile the source for itself.
 bytecode: | $(BIN)/pip
-	@$(BIN)/python -m compileall -q controller node protocol scenario
+	@$(BIN)/python -m compileall -q cli controller deploy lab node protocol scenario
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

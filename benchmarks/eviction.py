@@ -11,12 +11,10 @@ import statistics
 import sys
 import time
 
-from one_cache import OneCache
+from cachemesh.lab.testing.one_cache import OneCache
+from cachemesh.node.eviction import POLICIES
 
-KINDS = [
-    *("lru", "fifo", "lfu", "random", "sieve", "s3fifo", "gdsf"),
-    *("ocr", "fhpf", "exd", "exd-ahp", "pbps", "rrm-pbps"),
-]
+KINDS = POLICIES.built_in()
 SIZES = 10_000, 100_000
 ROUNDS, ROUND = 9, 5000
 OBJECT_SIZE = 1000

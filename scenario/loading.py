@@ -29,7 +29,7 @@ from .topology.topology import Topology, TopologyTable
 from .workload.catalog import read_catalog
 from .workload.crowds import CrowdedWorkload
 from .workload.no_workload import NoWorkload
-from .workload.service_classes import ClassedWorkload
+from .workload.service_classes import ServiceClassWorkload
 from .workload.trace import TraceWorkload
 from .workload.workload import DEFAULT_CONCURRENCY, Workload, WorkloadTable
 from .workload.zipf import ZipfWorkload
@@ -195,7 +195,7 @@ def _workload(table: ScenarioTable, topology: Topology, path: Path, notices: lis
     if given.crowds:
         workload = CrowdedWorkload(workload)
     if given.classes is not None:
-        workload = ClassedWorkload(workload, given.classes)
+        workload = ServiceClassWorkload(workload, given.classes)
     if given.warmup >= workload.count:
         problem = f"it leaves nothing to measure of {workload.count} requests"
         raise InputError(problem, "workload.warmup")

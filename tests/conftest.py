@@ -1,3 +1,4 @@
+import os
 import signal
 
 import pytest
@@ -16,3 +17,8 @@ settings.load_profile("seeded")
 
 # A shell that runs the tests in the background ignores Ctrl-C, and commands would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than there are processors, since many tests wait for a daemon."""
+    return min((os.cpu_count() or 1) + 1, 8)

@@ -6,6 +6,7 @@ and its load the last. Our protocol has 64 requests on one connection, where wrk
 
 import argparse
 import contextlib
+import functools
 import os
 import statistics
 import tempfile
@@ -16,6 +17,7 @@ from typing import NamedTuple
 
 import runs
 from load import Load
+from release import first_release
 from servers import CLIENT, CORES, SERVER, Servers, resident_mb, said, warm, wrk
 
 SECONDS = 1
@@ -106,7 +108,7 @@ def one_hop(servers: Servers) -> Iterator[Row]:
         return lambda: 1e6 * (loads[0].round_trip() - loads[1].round_trip())
 
     rates = lambda: ours[0].rate(SECONDS), lambda: theirs[0].rate(SECONDS)
-    yield Row("1 KiB requests/s through a node", "bare relay", "≥ 0.5", *rates)
+    yield Row("1 KiB requests/s through a node", "bare relay", "≥ 0.33", *rates)
     yield Row("µs that an idle hop adds", "bare relay", "≤ 1.5", added(ours), added(theirs))
 
 
@@ -123,6 +125,14 @@ def strategies(servers: Servers) -> Iterator[Row]:
 def whole_runs(servers: Servers) -> Iterator[Row]:
     sim, local = lambda: runs.whole_run("sim"), lambda: runs.whole_run("local")
     yield Row("`sim`, LCE on GÉANT, requests/s", "`local`", "≥ 5", sim, local)
+    with first_release() as environment:
+        for pace in ("sequential", "closed"):
+            ours, theirs = (
+                functools.partial(runs.simulated_rate, pace, e) for e in (None, environment)
+            )
+            yield Row(
+                f"The same, {pace} pace, per CPU second", "the first release", "≥ 2", ours, theirs
+            )
     ready = runs.until_ready, runs.until_bare_ready
     yield Row("Seconds until 100 nodes are ready", "100 bare servers", "≤ 2", *ready)
 

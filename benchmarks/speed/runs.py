@@ -3,11 +3,13 @@
 import asyncio
 import contextlib
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
+import tomli_w
 from servers import BARE
 
 from cachemesh import lab
@@ -64,6 +66,25 @@ def whole_run(on: str) -> float:
     with tempfile.TemporaryDirectory() as out:
         lab.run(given, on=on, out=out, report=False)
     return 10_000 / (time.perf_counter() - start)
+
+
+_SIMULATE = """
+import sys, time
+from cachemesh import lab
+start = time.process_time()
+lab.run(sys.argv[1], on="sim", out=sys.argv[2], report=False)
+print(time.process_time() - start)
+"""
+
+
+def simulated_rate(pace: str, environment: dict[str, str] | None) -> float:
+    """In a process of its own, whose environment may put another release in place of ours."""
+    document = scenario(GEANT, {"kind": "lce"}, 200_000, requests=20_000).document
+    document["workload"]["pace"] = pace
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "bench.toml")).write_text(tomli_w.dumps(document))
+        command = [sys.executable, "-Pc", _SIMULATE, path, Path(folder, "out")]
+        return 20_000 / float(subprocess.check_output(command, env=environment))
 
 
 def until_ready() -> float:

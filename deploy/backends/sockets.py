@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import networkx as nx
 
-from ...node.daemon.precise_timer import Alarm
+from ...node.daemon.precise_timer import PreciseTimer
 from ...node.timers import Timers
 from ...protocol.client import Client
 from ...protocol.commands import Command, Inspect, Ping, SetClock, Settle
@@ -43,7 +43,7 @@ class SocketNetwork(Network):
         self.on_loss: Callable[[str], None] | None = None  # if set, a daemon's end is not fatal
         self._tallies: dict[tuple[str, str], Any] = {}
         self._timers = Timers()
-        self._alarm = Alarm(self._rang, self.timebase)
+        self._alarm = PreciseTimer(self._rang, self.timebase)
         self._injector = Injector(self)
 
     async def launch(self) -> None:

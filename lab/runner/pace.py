@@ -119,13 +119,14 @@ class Pace:
         await flight.finish()
 
     async def _sequential(self, requests: Iterator[Request]) -> None:
+        loop = asyncio.get_running_loop()
         for request in requests:
             if request.time != self._time:
                 self._time = request.time
                 await self._network.set_clock(request.time, running=False)
                 if self.faults.catch_up(request.time):
                     await self._network.settle()
-            flight = _Flight(self._network, self.faults, iter([request]), self._record)
-            flight.send(None)
-            await flight.finish()
+            ended: asyncio.Future[Outcome] = loop.create_future()
+            self.faults.fetch(request, None, ended.set_result)
+            self._record(await self._network.wait(ended))
             await self._network.settle(request.node)

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 _LOGGED = 100  # after these, one in 10,000, so that a stranger cannot fill the disk
 
 
-class Door:
+class Admission:
     """Neighbours are never turned away for lack of room."""
 
     def __init__(self, node: Node) -> None:
@@ -25,7 +25,7 @@ class Door:
         self._strangers: dict[Peer, None] = {}  # yet to prove the key, oldest first
         self._clients: set[Peer] = set()
 
-    def knocked(self, peer: Peer) -> None:
+    def connected(self, peer: Peer) -> None:
         self._strangers[peer] = None
         if len(self._strangers) > self._limit:
             # The oldest goes, so that idle strangers cannot keep out those who have the key.

@@ -18,12 +18,12 @@ from ..config import Neighbour, NodeConfig
 from ..core.node import Node
 from ..registry import Registry
 from ..strategies import STRATEGIES
-from .admission import Door
+from .admission import Admission
 from .cpu_time import processor_use
-from .input_scheduler import Intake
+from .input_scheduler import InputScheduler
 from .listeners import BACKLOG, address_of, listen
 from .peer import Peer
-from .precise_timer import Alarm
+from .precise_timer import PreciseTimer
 from .services import start_services
 
 log = logging.getLogger(__name__)
@@ -54,8 +54,8 @@ class Daemon:
         self.now = self.timebase.now
         self.node = Node(config, self.now(), boot=boot, strategies=strategies)
         self.node.commands.process_counters = processor_use
-        self.door = Door(self.node)
-        self.intake = Intake(self.node, self.now)
+        self.admission = Admission(self.node)
+        self.scheduler = InputScheduler(self.node, self.now)
         self.addresses: list[str] = []
         self._peers: set[Peer] = set()
         self._attended: dict[Outlet, None] = {}  # those with something to write, now or later
@@ -68,7 +68,7 @@ class Daemon:
         config = self.node.config
         self._loop = asyncio.get_running_loop()
         sockets = [listen(address, bool(config.key)) for address in config.addresses]
-        self._alarm = Alarm(self._rang, self.timebase)
+        self._timer = PreciseTimer(self._rang, self.timebase)
         for sock in sockets:
             self.addresses.append(address_of(sock))
             unix = self.addresses[-1].startswith("unix:")
@@ -99,7 +99,7 @@ class Daemon:
         for peer in list(self._peers):
             if hasattr(peer, "transport"):
                 peer.close("the node is stopping")
-        self._alarm.close()
+        self._timer.close()
 
     async def start_services(self, stack: contextlib.AsyncExitStack) -> dict[str, str]:
         return await start_services(self, stack)
@@ -130,7 +130,7 @@ class Daemon:
                 attended.pop(outlet, None)
             elif again < soonest:
                 soonest = again
-        self._alarm.ring_by(min(soonest, node.clock.deadline))
+        self._timer.ring_by(min(soonest, node.clock.deadline))
         if node.outbox:
             self.flush_soon()  # and not at once, so that a large object cannot starve the reads
 

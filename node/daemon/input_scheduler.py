@@ -36,7 +36,7 @@ class _Inbox(deque[_Read]):
     full = False
 
 
-class Intake:
+class InputScheduler:
     def __init__(self, node: Node, now: Callable[[], float]) -> None:
         self._node = node
         self._now = now
@@ -62,23 +62,23 @@ class Intake:
 
     def receive(self, face: Face, interest: Interest) -> None:
         """From a client in this process. It is judged like one with nothing else waiting."""
-        walk = self._node.forwarder
-        walk.behind = walk.readers > self._limits.backlog and self._late()
+        forwarder = self._node.forwarder
+        forwarder.behind = forwarder.readers > self._limits.backlog and self._late()
         self._node.receive(face, [interest], self._now())
-        walk.behind = False
+        forwarder.behind = False
 
     def _work(self) -> None:
-        waiting, walk = self._waiting, self._node.forwarder
+        waiting, forwarder = self._waiting, self._node.forwarder
         while waiting and self._left:
             peer = next(iter(waiting))
             inbox = waiting.pop(peer)
             if not peer.open:
                 continue
             before = peer.frames.frames
-            walk.behind = self._behind(inbox)
+            forwarder.behind = self._behind(inbox)
             messages = itertools.islice(inbox[0].messages, self._left)
-            peer.handle(self._shed(peer, messages) if walk.behind else messages)
-            walk.behind = False
+            peer.handle(self._shed(peer, messages) if forwarder.behind else messages)
+            forwarder.behind = False
             self._left -= peer.frames.frames - before
             if self._left:
                 inbox.size -= inbox.popleft().size

@@ -50,12 +50,12 @@ class Peer(Connection):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
         if self._dialed is None:
-            self._daemon.door.knocked(self)
+            self._daemon.admission.connected(self)
 
     def data_received(self, data: bytes) -> None:
         if self.open:
             self._heard()
-            self._daemon.intake.arrived(self, data)
+            self._daemon.scheduler.arrived(self, data)
         else:
             super().data_received(data)
 
@@ -63,14 +63,14 @@ class Peer(Connection):
         # A neighbour that crashes in the middle of a frame has broken no rule.
         neighbour = self.face is not None and self.face.link is not None
         if self.frames.unfinished and not neighbour and not self.ended.done():
-            self._daemon.door.complain("it ended in the middle of a frame")
+            self._daemon.admission.complain("it ended in the middle of a frame")
         super().connection_lost(exc)
 
     def opened(self, peer: Hello) -> Iterable[type[Message]]:
         node = self._node
         if self._dialed not in (None, peer.node):
             raise ProtocolError(f"this address belongs to {peer.node!r}, not {self._dialed!r}")
-        self._daemon.door.proved(self, client=not peer.node)
+        self._daemon.admission.proved(self, client=not peer.node)
         if not peer.node:
             self.face = node.connect_client(self, ROOM)
             return CLIENT_MESSAGES
@@ -100,13 +100,13 @@ class Peer(Connection):
         peer = self.handshake.peer
         link = self._node.links.get(peer.node) if peer and self.handshake.done else None
         if not (link.cut if link else self._dialed is not None and peer is None):
-            self._daemon.door.complain(str(error))
+            self._daemon.admission.complain(str(error))
         super().violated(error)
 
     def closed(self, reason: str) -> None:
         self._held.clear()
         self._daemon.forget(self)
-        self._daemon.door.left(self)
+        self._daemon.admission.left(self)
         if self.face is not None:
             if self.face.link is not None:
                 log.info("link to %r is down: %r", self.face.name, reason)
@@ -187,7 +187,7 @@ class Peer(Connection):
         self._looking = self.open and self.frames.unfinished
         if not self._looking:
             return
-        stuck = self.frames.frames == frames and not self._daemon.intake.holds(self)
+        stuck = self.frames.frames == frames and not self._daemon.scheduler.holds(self)
         if stuck and looks >= _LOOKS:
             self.violated(ProtocolError("a frame was not finished in time"))
         else:

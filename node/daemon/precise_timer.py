@@ -19,7 +19,7 @@ _ABSOLUTE = 1  # TFD_TIMER_ABSTIME
 _ITIMERSPEC = struct.Struct("llll")
 
 
-class Alarm:
+class PreciseTimer:
     """Calls `ring` once, at the earliest `timebase.now()` asked for since it last did."""
 
     def __init__(self, ring: Callable[[], None], timebase: Timebase) -> None:

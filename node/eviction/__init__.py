@@ -1,4 +1,7 @@
-"""Eviction policies: what leaves one cache. Each public module here is one kind."""
+"""Eviction policies: what leaves one cache. Each public module here is one kind.
+
+A policy does no I/O. It may import `store`, and the node's type.
+"""
 
 from __future__ import annotations
 

@@ -60,7 +60,7 @@ class Server(web.Server):
 
 
 class Connection(web.RequestHandler):
-    """aiohttp's work on a request costs several times as much as the walk of a hit.
+    """aiohttp's work on a request costs several times as much as the core's on a hit.
 
     A request is taken up here only if it is all of one read, and every earlier one has its reply.
     After any read that is not one whole request, only aiohttp knows where the next one starts.

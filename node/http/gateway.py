@@ -86,7 +86,7 @@ class Gateway:
 
     def _send(self, message: Message) -> None:
         if type(message) is Interest:
-            self._daemon.intake.receive(self._face, message)
+            self._daemon.scheduler.receive(self._face, message)
             self._daemon.flush()  # so a hit is here before its handler would wait for it
         else:
             self._node.receive(self._face, [message], self._daemon.now())

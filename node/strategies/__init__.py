@@ -1,4 +1,7 @@
-"""Placement strategies: where copies go. Each public module here is one kind."""
+"""Placement strategies: where copies go. Each public module here is one kind.
+
+A strategy does no I/O, and uses only the public members of the node, its readers and its transfers.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +28,7 @@ class StrategyOptions(Table, frozen=True, kw_only=True):
 
 
 class Strategy:
-    """Hooks on the request walk, in the order in which a request meets them.
+    """Hooks on the forwarding pipeline, in the order in which a request meets them.
 
     With none overridden, an interest follows the route to the origin and nothing is stored.
     A note is bytes that travel with an interest or with data; they count as control traffic.

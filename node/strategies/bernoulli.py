@@ -4,14 +4,14 @@ from ...protocol.messages import Head
 from ...scenario.config.units import Share
 from ..core.node import Node
 from ..core.transfer import Transfer
-from ._shared.on_path import EnRoute, EnRouteOptions
+from ._shared.on_path import OnPath, OnPathOptions
 
 
-class BernoulliOptions(EnRouteOptions, frozen=True, kw_only=True):
+class BernoulliOptions(OnPathOptions, frozen=True, kw_only=True):
     p: Share = 0.2
 
 
-class Bernoulli(EnRoute):
+class Bernoulli(OnPath):
     Options = BernoulliOptions
 
     def __init__(self, node: Node, options: BernoulliOptions) -> None:

@@ -1,7 +1,7 @@
 """Cache All: each cache below the holder stores the object if it has room, and evicts nothing."""
 
-from ._shared.windowed import Promising
+from ._shared.windowed import Windowed
 
 
-class CacheAll(Promising):
+class CacheAll(Windowed):
     pass

@@ -9,7 +9,7 @@ from ...protocol.framing import decode_note, encode
 from ...protocol.messages import Amount, Head, Info, Record
 from ..core.reader import Reader
 from ..core.transfer import Transfer
-from ._shared.on_path import STORE, EnRoute, EnRouteOptions
+from ._shared.on_path import STORE, OnPath, OnPathOptions
 
 if TYPE_CHECKING:
     from ...scenario.loading import Scenario
@@ -49,11 +49,11 @@ def betweenness(links: frozenset[tuple[str, str]], access: frozenset[str]) -> di
     return {node: round(total, 6) for node, total in totals.items()}
 
 
-class Cl4m(EnRoute):
+class Cl4m(OnPath):
     _own: float | None = None  # worked out when first needed
 
     @classmethod
-    def provision(cls, options: EnRouteOptions, scenario: Scenario) -> dict[str, Any]:
+    def provision(cls, options: OnPathOptions, scenario: Scenario) -> dict[str, Any]:
         return dict.fromkeys(scenario.nodes, sorted(scenario.workload.access_nodes))
 
     def forward(self, transfer: Transfer, reader: Reader) -> None:

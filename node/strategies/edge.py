@@ -3,10 +3,10 @@
 from ...protocol.messages import Head, Steer
 from ..core.reader import Reader
 from ..core.transfer import Transfer
-from ._shared.on_path import EnRoute
+from ._shared.on_path import OnPath
 
 
-class Edge(EnRoute):
+class Edge(OnPath):
     def forward(self, transfer: Transfer, reader: Reader) -> None:
         origin = self.node.origin_of(reader.name)
         if reader.steer is None and self.node.store.capacity and origin is not None:

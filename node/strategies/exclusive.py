@@ -24,7 +24,7 @@ from ..core.transfer import Transfer
 from ..store.store import Copy
 from ..timers import Timer
 from . import StrategyOptions
-from ._shared.on_path import STORE, EnRoute
+from ._shared.on_path import STORE, OnPath
 
 
 class ExclusiveOptions(StrategyOptions, frozen=True, kw_only=True):
@@ -54,7 +54,7 @@ def _fits_below(reader: Reader, size: int) -> bool:
     return bool(reader.note) and size <= decode_note(reader.note, Largest).capacity
 
 
-class Exclusive(EnRoute):
+class Exclusive(OnPath):
     Options = ExclusiveOptions
     messages = (Demote, Decline)
 

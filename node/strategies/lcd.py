@@ -3,10 +3,10 @@
 from ...protocol.messages import Head, Info
 from ..core.reader import Reader
 from ..core.transfer import Transfer
-from ._shared.on_path import STORE, EnRoute
+from ._shared.on_path import STORE, OnPath
 
 
-class Lcd(EnRoute):
+class Lcd(OnPath):
     def serve(self, reader: Reader, info: Info) -> bytes:
         return STORE
 

@@ -2,10 +2,10 @@
 
 from ...protocol.messages import Head
 from ..core.transfer import Transfer
-from ._shared.on_path import EnRoute
+from ._shared.on_path import OnPath
 
 
-class Lce(EnRoute):
+class Lce(OnPath):
     def data(self, transfer: Transfer, head: Head) -> bytes:
         transfer.keep(hold=self.options.hold)
         return b""

@@ -7,7 +7,7 @@ from ...protocol.messages import Amount, Head, Hops, Info, Record
 from ..core.node import Node
 from ..core.reader import Reader
 from ..core.transfer import Transfer
-from ._shared.on_path import EnRoute, EnRouteOptions
+from ._shared.on_path import OnPath, OnPathOptions
 
 _TIME_WINDOW = 10
 
@@ -27,8 +27,8 @@ class Above(Record, frozen=True):
     capacity: Amount = 0.0  # of the node that it has just left
 
 
-class ProbCache(EnRoute):
-    def __init__(self, node: Node, options: EnRouteOptions) -> None:
+class ProbCache(OnPath):
+    def __init__(self, node: Node, options: OnPathOptions) -> None:
         super().__init__(node, options)
         self._draws = node.random("placement")
         self._capacity = node.store.capacity

@@ -15,7 +15,7 @@ _KEYS = {  # those that a kind needs, and those that it may have
 _LARGEST = 1e15
 
 
-class Spread(Table, frozen=True, kw_only=True):
+class Distribution(Table, frozen=True, kw_only=True):
     """Of plain numbers. `min` and `max` truncate a distribution: nothing piles up at them."""
 
     kind: Literal["uniform", "lognormal", "pareto"] = "uniform"
@@ -58,14 +58,14 @@ class Spread(Table, frozen=True, kw_only=True):
         return min(max(value, low), high)
 
 
-class SizeSpread(Spread, frozen=True, kw_only=True):
+class SizeDistribution(Distribution, frozen=True, kw_only=True):
     min: Size | None = None
     max: Size | None = None
     step: Size | None = None
     median: Size | None = None
 
 
-class TimeSpread(Spread, frozen=True, kw_only=True):
+class TimeDistribution(Distribution, frozen=True, kw_only=True):
     min: Span | None = None
     max: Span | None = None
     step: Span | None = None

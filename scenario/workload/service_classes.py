@@ -11,7 +11,7 @@ from .class_mix import ClassesTable
 from .workload import Request, Workload
 
 
-class ClassedWorkload(Workload):
+class ServiceClassWorkload(Workload):
     """With `objects = "own"`, the catalog is dealt out to the classes like cards.
 
     A request then goes to its class's object from the same round of the deal as the one drawn.

@@ -10,7 +10,7 @@ from ..config.schema import Table
 from ..config.seeds import stable_hash, stream
 from ..config.units import Natural, Number, Positive, Seconds, Size, Span
 from .class_mix import ClassesTable
-from .distributions import SizeSpread, Spread, TimeSpread
+from .distributions import Distribution, SizeDistribution, TimeDistribution
 from .trace_options import TraceOptions
 
 DEFAULT_RATE = 100.0
@@ -23,7 +23,7 @@ class ZipfTable(Table, frozen=True, kw_only=True):
     alpha: Number = 0.8
     contents: Annotated[int, Meta(ge=1, le=50_000_000)] = 1000
     requests: Natural = 10_000
-    size: Size | SizeSpread | None = None
+    size: Size | SizeDistribution | None = None
     ranking: Literal["shared", "by-node"] = "shared"
     half_life: Span | None = None
 
@@ -40,9 +40,9 @@ class WorkloadTable(TraceOptions, frozen=True, kw_only=True):
     zipf: ZipfTable | None = None
     trace: str | None = None
     catalog: str | None = None
-    size: Size | SizeSpread = DEFAULT_SIZE  # of objects that have no other
-    lifetime: Span | TimeSpread | None = None
-    cost: Number | Spread | None = None
+    size: Size | SizeDistribution = DEFAULT_SIZE  # of objects that have no other
+    lifetime: Span | TimeDistribution | None = None
+    cost: Number | Distribution | None = None
     crowds: list[CrowdTable] = field(default_factory=list)
     classes: ClassesTable | None = None
     origins: list[str] | None = None
@@ -122,9 +122,9 @@ class Workload:
         lifetime = self._drawn(table.lifetime, "lifetime", name)
         return Item(size, self.origin_for(name), lifetime, self._drawn(table.cost, "cost", name))
 
-    def _drawn(self, setting: float | Spread | None, purpose: str, name: str) -> float | None:
+    def _drawn(self, setting: float | Distribution | None, purpose: str, name: str) -> float | None:
         """By a hash of the name, so that no other object or setting changes it."""
-        if not isinstance(setting, Spread):
+        if not isinstance(setting, Distribution):
             return setting
         return setting.at((stable_hash(self.seed, purpose, name) >> 10) / 2**53)
 

@@ -7,6 +7,8 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
 from cachemesh.node.core.origin import content
 from cachemesh.protocol import Client
 from support import CACHEMESH, ROOT, cachemesh, read_csv, wait_for
@@ -86,6 +88,7 @@ def test_a_daemon_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-P", "-c", code], text=True) == "set()\n"
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_every_file_of_the_packages(tmp_path):
     folders = re.findall(
         r'^"cachemesh\.\w+" = "(\w+)"', (ROOT / "pyproject.toml").read_text(), re.M

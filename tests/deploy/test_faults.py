@@ -9,7 +9,6 @@ from cachemesh import lab
 from cachemesh.scenario import InputError
 from support import chain, run, scenario_of
 
-SCHEDULES = 200
 # `a` reaches the origin through `m`, or at more cost through `z`.
 RING = [*chain("o", "m", "a", delay="1ms"), *chain("o", "z", "a", delay="5ms")]
 
@@ -22,11 +21,12 @@ def column(rows, name):
     return [row[name] for row in rows]
 
 
+@pytest.mark.parametrize("schedules", [20, pytest.param(200, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", KINDS)
-async def test_random_schedules_lose_nothing(kind):
-    counts, broken = await run_schedules(kind, range(SCHEDULES))
+async def test_random_schedules_lose_nothing(kind, schedules):
+    counts, broken = await run_schedules(kind, range(schedules))
     assert broken == []
-    assert counts["answered"] > 0.8 * SCHEDULES * REQUESTS and counts["no path"]
+    assert counts["answered"] > 0.8 * schedules * REQUESTS and counts["no path"]
 
 
 @pytest.mark.parametrize(("kind", "seed"), [("crc", 1), ("oc3n", 2), ("occ", 3)])

@@ -13,6 +13,8 @@ import pytest
 from cachemesh.mininet_topos.sandbox import lacks
 from support import PATIENCE, ROOT, missing, read_csv, wait_for
 
+pytestmark = pytest.mark.slow
+
 _, *PARTS = re.split(r"^## (.+)\n", (ROOT / "docs" / "tutorial.md").read_text(), flags=re.M)
 SECTIONS = dict(zip(PARTS[::2], PARTS[1::2], strict=True))
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}

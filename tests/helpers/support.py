@@ -36,10 +36,11 @@ def missing(reason):
 
 def shared(*parts):
     """A file of the test data that is kept outside the repository."""
-    path = Path(os.environ.get("CACHEMESH_TEST_DATA", ROOT.parent / "shared"), *parts).resolve()
-    if not path.exists():
-        missing(f"{'/'.join(parts)} is not there; set CACHEMESH_TEST_DATA")
-    return path
+    folder = Path(os.environ.get("CACHEMESH_TEST_DATA", ROOT.parent / "shared")).resolve()
+    if not folder.exists():
+        pytest.skip(f"{folder} is not there; set CACHEMESH_TEST_DATA")
+    assert folder.joinpath(*parts).exists()
+    return folder.joinpath(*parts)
 
 
 def cachemesh(*arguments, cwd=None, timeout=300):

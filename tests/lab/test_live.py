@@ -48,6 +48,7 @@ async def publish(broker, *messages):
             await client.publish(topic, payload, qos=1, retain=True)
 
 
+@pytest.mark.slow
 def test_the_page_shows_traffic_odd_names_and_a_last_will(tmp_path):
     broker = Broker(tmp_path)
     scenario = with_broker(broker, SCENARIO.replace('"edge"', json.dumps(ODD)))
@@ -73,6 +74,7 @@ def test_the_page_shows_traffic_odd_names_and_a_last_will(tmp_path):
             picture(url, lambda s: Counter(states(s).values()) == {"stopped": 2, "down": 1})
 
 
+@pytest.mark.slow
 def test_a_broker_that_comes_and_goes_changes_no_result(tmp_path):
     broker = Broker(tmp_path)
     (tmp_path / "plain.toml").write_text(SCENARIO)

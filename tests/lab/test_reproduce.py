@@ -150,6 +150,7 @@ def test_a_run_with_failed_requests_gives_no_figure(tmp_path, monkeypatch):
     assert "| Hit ratio, points over LRU's | alike | – |" in write_up.write(done)
 
 
+@pytest.mark.slow
 def test_on_sockets_it_adds_latency_and_control_traffic(tmp_path):
     done = cachemesh("reproduce", "ocr", "--quick", "--on", "local", "--out", tmp_path)
     assert done.returncode == 0, done.stderr

@@ -82,6 +82,7 @@ def test_names_stay_text_in_the_report(tmp_path):
     assert "<script>" not in results.report.read_text()
 
 
+@pytest.mark.slow
 def test_the_nasa_trace_runs_over_geant_with_128_in_flight(tmp_path):
     trace = shared("data", "traces", "nasa_19950801_clean.csv")
     scenario = ROOT / "examples" / "geant-trace.toml"

@@ -19,7 +19,7 @@ from ....scenario.topology.topology import Link, Topology
 from ...network import RunError
 from ...plan import Plan
 from ..local import LocalNetwork, allow_files
-from .port_forwarding import Passages, upstreams
+from .port_forwarding import PortForwarding, upstreams
 
 T = TypeVar("T")
 
@@ -33,7 +33,7 @@ class MininetNetwork(LocalNetwork):
     def __init__(self, plan: Plan, logs: Path) -> None:
         super().__init__(plan, logs)
         self.sandbox = Sandbox(logs / LOG, self.broke)
-        self._passages = Passages(self.sandbox)
+        self._forwarding = PortForwarding(self.sandbox)
         self._hosted: dict[str, NodeConfig] = {}
 
     @classmethod
@@ -69,19 +69,22 @@ class MininetNetwork(LocalNetwork):
         plan = self.plan
         await _or_fail(self.sandbox.start(self.topology(), plan.scenario.seed, plan.dilation))
         for name, config in self.plan.configs.items():
-            self._hosted[name] = await self._passages.open(config)
+            self._hosted[name] = await self._forwarding.open(config)
         await super().launch()
 
     async def halt(self) -> None:
         await super().halt()
-        await self._passages.close()
+        await self._forwarding.close()
         await self.sandbox.stop()
 
     def namespace(self, name: str) -> str:
         return self.sandbox.namespace(name)
 
     def inherited(self, name: str) -> list[int]:
-        return [*super().inherited(name), *(sock.fileno() for sock in self._passages.handed[name])]
+        return [
+            *super().inherited(name),
+            *(sock.fileno() for sock in self._forwarding.handed[name]),
+        ]
 
     def link_address(self, dialer: str, listener: str) -> str:
         return f"{self.sandbox.address_of[listener, dialer]}:{PORT}"

@@ -40,7 +40,7 @@ def upstreams(config: NodeConfig) -> dict[str, str]:
     return found
 
 
-class Passages:
+class PortForwarding:
     def __init__(self, sandbox: Sandbox) -> None:
         self.handed: dict[str, list[socket.socket]] = {}  # for each node's daemon to inherit
         self._sandbox = sandbox
@@ -61,11 +61,13 @@ class Passages:
             if api := api_of(config):
                 handed = {"api": self._hand(config.name, api)}
                 config = replace(config, strategy=as_table(config.strategy) | handed)
-            if door := config.gateway:
-                door = GatewayConfig(listen=door) if isinstance(door, str) else door
+            if gateway := config.gateway:
+                gateway = GatewayConfig(listen=gateway) if isinstance(gateway, str) else gateway
                 # Whether it may be public was settled for the address that this socket has.
-                door = replace(door, listen=self._hand(config.name, door.listen), public=True)
-                config = replace(config, gateway=door)
+                gateway = replace(
+                    gateway, listen=self._hand(config.name, gateway.listen), public=True
+                )
+                config = replace(config, gateway=gateway)
         except InputError as error:
             raise RunError(f"node {config.name!r}: {error.problem}") from None
         return config

@@ -24,7 +24,7 @@ from msgspec.structs import replace
 
 from ....node.config import NodeConfig
 from ....node.daemon.listeners import address_of, listen
-from ....node.daemon.precise_timer import Alarm
+from ....node.daemon.precise_timer import PreciseTimer
 from ....node.timers import Timers
 from ....protocol.addresses import dial, join_address, split_address
 from ....protocol.client import Client
@@ -57,7 +57,7 @@ class Agent:
         self._logged: dict[str, int] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._timers = Timers()
-        self._alarm = Alarm(self._rang, REAL_TIME)  # the driver names real instants
+        self._alarm = PreciseTimer(self._rang, REAL_TIME)  # the driver names real instants
         self._timebase = REAL_TIME  # the daemons'
 
     async def serve(self) -> None:

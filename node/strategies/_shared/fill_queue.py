@@ -7,7 +7,7 @@ from ...core.node import Node
 _AT_ONCE = 8
 
 
-class Filling:
+class FillQueue:
     """The strategy calls `ended` for each copy that is stored or dropped."""
 
     def __init__(self, node: Node) -> None:

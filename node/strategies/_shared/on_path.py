@@ -13,12 +13,12 @@ class HoldOptions(StrategyOptions, frozen=True, kw_only=True):
     hold: Span | None = None
 
 
-class EnRouteOptions(HoldOptions, frozen=True, kw_only=True):
+class OnPathOptions(HoldOptions, frozen=True, kw_only=True):
     parallel: bool = False
 
 
-class EnRoute(Strategy):
-    Options: Any = EnRouteOptions
+class OnPath(Strategy):
+    Options: Any = OnPathOptions
 
     def __init__(self, node: Node, options: Any) -> None:
         super().__init__(node, options)

@@ -18,7 +18,7 @@ from ...store.store import Copy
 from ...timers import Timer
 from .. import PATIENCE, Strategy, StrategyOptions
 from .._provisioning.demand import given_rates
-from .fill_queue import Filling
+from .fill_queue import FillQueue
 
 if TYPE_CHECKING:
     from ....scenario.loading import Scenario
@@ -101,7 +101,7 @@ class Planned(Strategy):
         super().__init__(node, options)
         self.directory: dict[str, str] = {}  # where this node's clients find each planned object
         self.demand = node.table()
-        self._filling = Filling(node)
+        self._filling = FillQueue(node)
         self._lent: set[str] = set()  # kept only until their new holder has asked for them
         self._taken: set[str] = set()  # asked for by fills since the last survey
         self._patience: Timer | None = None  # set while this node's fills wait for its loans

@@ -9,11 +9,11 @@ from ...core.node import Node
 from ...core.reader import Reader
 from ...core.transfer import Transfer
 from ...store.store import Copy
-from .on_path import EnRoute
+from .on_path import OnPath
 from .windows import Window, WindowOptions, Windows
 
 
-class Promising(EnRoute):
+class Windowed(OnPath):
     Options: Any = WindowOptions
 
     def __init__(self, node: Node, options: WindowOptions) -> None:
@@ -50,7 +50,7 @@ class PopularOptions(WindowOptions, frozen=True, kw_only=True):
     users: Natural | None = None  # in place of each node's own
 
 
-class Popular(Promising):
+class Popular(Windowed):
     """Stores with a probability that grows with its own clients' requests in this window."""
 
     Options = PopularOptions

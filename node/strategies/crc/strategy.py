@@ -16,7 +16,7 @@ from ...core.transfer import Transfer
 from ...store.store import Copy
 from .._provisioning.demand import given_rates
 from .._shared.nearest_holder import NEAREST_MESSAGES, Nearest
-from .._shared.on_path import EnRoute
+from .._shared.on_path import OnPath
 from .._shared.windows import Windows
 from .expectation import Expectation, Given, Learned
 from .gains import Gain
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from ....scenario.loading import Scenario
 
 
-class Crc(EnRoute):
+class Crc(OnPath):
     Options = CrcOptions
     messages = (Probe, ProbeReply, Restore, Demand, *NEAREST_MESSAGES)
 

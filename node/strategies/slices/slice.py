@@ -9,7 +9,7 @@ from ....protocol.messages import Reason, Steer
 from ...core.node import Node
 from ...core.reader import Reader
 from ...core.transfer import Transfer
-from .._shared.fill_queue import Filling
+from .._shared.fill_queue import FillQueue
 from .._shared.planned import in_parts
 from .messages import MOST_BYTE_SECONDS, Inventory, Lease, Pull, Reading, Usage
 
@@ -98,7 +98,7 @@ class Arrival:
         self.source = source
         self.awaited: set[str] | None = None  # what the source has; none until it has said
         self.parked: list[Reader] = []
-        self.filling = Filling(own.node)
+        self.filling = FillQueue(own.node)
         self._parts: list[Inventory] = []
         self._tried: set[str] = set()
         self._complete = False  # the source will get nothing more

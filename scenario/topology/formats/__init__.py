@@ -11,7 +11,7 @@ from ...config.decoding import Head, ending_notices, head, is_binary
 from ...config.errors import InputError, unknown
 from . import listings, markup
 from .edges import edge_header, read_edges
-from .raw_graph import Draft
+from .raw_graph import RawGraph
 
 Format = Literal[
     "graphml",
@@ -25,7 +25,7 @@ Format = Literal[
     "brite",
     "edges",
 ]
-READERS: dict[Format, Callable[[Path], Draft]] = {
+READERS: dict[Format, Callable[[Path], RawGraph]] = {
     "graphml": markup.read_graphml,
     "gml": markup.read_gml,
     "json": markup.read_json,
@@ -72,10 +72,10 @@ def read_topology(path: Path, kind: Format | None = None) -> tuple[Format, nx.Gr
             raise InputError("this is not text, so it is no topology")
         start = head(path)
         kind = kind or marked_format(path, start) or "edges"
-        draft = READERS[kind](path)
+        raw = READERS[kind](path)
         if kind not in ("graphml", "gml", "json"):  # which mark their own end
-            draft.notices += ending_notices(path)
-        return kind, draft.graph(), draft.notices
+            raw.notices += ending_notices(path)
+        return kind, raw.graph(), raw.notices
     except InputError as error:
         raise error.within(path) from None
 

@@ -9,7 +9,7 @@ from ...config.errors import InputError
 from ...config.units import parse_bandwidth, parse_delay
 from ...files.cells import is_number, parse_number
 from ...files.columns import plain_title
-from .raw_graph import Draft, Settings
+from .raw_graph import RawGraph, Settings
 
 LINK_NAMES = {
     "delay": ("delay", "latency"),
@@ -35,25 +35,25 @@ def folded(attributes: Mapping[Any, Any]) -> dict[str, Any]:
     }
 
 
-def add_node(draft: Draft, id_: str, attributes: Mapping[Any, Any]) -> None:
+def add_node(raw: RawGraph, id_: str, attributes: Mapping[Any, Any]) -> None:
     own = folded(attributes)
     label = own.get("label", own.get("name"))
-    draft.node(id_, None if label is None else str(label))
+    raw.node(id_, None if label is None else str(label))
     east = _first(own, "longitude", "lon", "lng", "long")
     north = _first(own, "latitude", "lat")
     if east is not None and north is not None:
         place = _pair(east, north)
         if place is None or abs(place[0]) > 360 or abs(place[1]) > 90:
             raise InputError(f"{north!r}, {east!r} is no latitude and longitude", f"node {id_}")
-        draft.places[id_] = place
-        draft.on_globe.add(id_)
+        raw.places[id_] = place
+        raw.on_globe.add(id_)
         return
     drawn = own["graphics"] if isinstance(own.get("graphics"), dict) else own
     position = own.get("pos")
     if not isinstance(position, list | tuple) or len(position) < 2:
         position = drawn.get("x"), drawn.get("y")
     if place := _pair(position[0], position[1]):
-        draft.places[id_] = place
+        raw.places[id_] = place
 
 
 def _first(attributes: dict[str, Any], *names: str) -> Any:
@@ -69,7 +69,7 @@ def _pair(x: Any, y: Any) -> tuple[float, float] | None:
 
 
 def link_settings(
-    draft: Draft, attributes: Mapping[Any, Any], units: Mapping[str, Any], where: str
+    raw: RawGraph, attributes: Mapping[Any, Any], units: Mapping[str, Any], where: str
 ) -> Settings:
     """`units` may have `delay_unit`, `capacity_unit` and `distance_unit`, as FNSS writes them."""
     own, settings = folded({plain_title(str(k)): value for k, value in attributes.items()}), {}
@@ -82,7 +82,7 @@ def link_settings(
             stated = units.get(f"{_UNIT_KEYS.get(key, key)}_unit")
             unit = titles[0][len(name) + 1 :] or stated or _KNOWN_UNITS.get(name, "")
             try:
-                value = _value(draft, key, name, text, str(unit))
+                value = _value(raw, key, name, text, str(unit))
             except ValueError as error:
                 raise InputError(f"{name}: {error}", where) from None
             if value is not None:
@@ -91,14 +91,14 @@ def link_settings(
     return settings
 
 
-def _value(draft: Draft, key: str, name: str, text: str, unit: str) -> float | None:
+def _value(raw: RawGraph, key: str, name: str, text: str, unit: str) -> float | None:
     bare = is_number(text)
     if key == "delay":
         if bare and not unit:
-            draft.notice(f"{name} has no unit, and is read as ms")
+            raw.notice(f"{name} has no unit, and is read as ms")
         return parse_delay(text + (unit or "ms") if bare else text)
     if key in ("bandwidth", "km") and bare and not unit:
-        draft.notice(f"{name} has no unit, and is not used")
+        raw.notice(f"{name} has no unit, and is not used")
         return None
     if key == "bandwidth":
         text = (text + unit if bare else text).replace("b/s", "bps").replace("B/s", "Bps")

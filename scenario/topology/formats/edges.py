@@ -13,7 +13,7 @@ from ...files.cells import is_number
 from ...files.columns import COMMENTS, Layout, Titles, split, with_header, without_header
 from ...files.rows import Row
 from .attributes import LINK_NAMES, LINK_UNITS, link_settings
-from .raw_graph import Draft, some
+from .raw_graph import RawGraph, some
 
 _ENDS = {
     "source": Titles(("src", "from", "node1", "node_a", "source_id", "from_node_id"), ("a", "u")),
@@ -38,26 +38,26 @@ def edge_header(path: Path, start: Head) -> Layout | None:
     return layout
 
 
-def read_edges(path: Path, third: str = "weight", directed: bool = False) -> Draft:
+def read_edges(path: Path, third: str = "weight", directed: bool = False) -> RawGraph:
     """`third` is what a bare number after the two nodes means."""
-    draft, start = Draft(directed), head(path)
+    raw, start = RawGraph(directed), head(path)
     if layout := edge_header(path, start):
         records = _titled(layout)
     else:
         layout = without_header(path, start)
-        records = _untitled(layout, third, draft)
+        records = _untitled(layout, third, raw)
     for where, a, b, stated in records:
         if not (a and b):
             raise InputError("a link needs two nodes; is the file cut short?", where)
         for end in (a, b):
-            draft.labels.setdefault(end)
-        draft.link(a, b, link_settings(draft, stated, {}, where))
+            raw.labels.setdefault(end)
+        raw.link(a, b, link_settings(raw, stated, {}, where))
     # No list of nodes is there to show a name that was typed in two ways.
-    spellings = Counter(map(str.casefold, draft.labels))
-    if alike := [name for name in draft.labels if spellings[name.casefold()] > 1]:
-        draft.notice(f"names that differ only in letter case are different nodes: {some(alike)}")
-    draft.notices += layout.notices()
-    return draft
+    spellings = Counter(map(str.casefold, raw.labels))
+    if alike := [name for name in raw.labels if spellings[name.casefold()] > 1]:
+        raw.notice(f"names that differ only in letter case are different nodes: {some(alike)}")
+    raw.notices += layout.notices()
+    return raw
 
 
 def _titled(layout: Layout) -> Iterator[Record]:
@@ -73,7 +73,7 @@ def _titled(layout: Layout) -> Iterator[Record]:
         yield f"line {line}", a, b, stated
 
 
-def _untitled(layout: Layout, third: str, draft: Draft) -> Iterator[Record]:
+def _untitled(layout: Layout, third: str, raw: RawGraph) -> Iterator[Record]:
     layout.above += bool(layout.titles)
     layout.titles = []
     valued = None
@@ -103,8 +103,8 @@ def _untitled(layout: Layout, third: str, draft: Draft) -> Iterator[Record]:
                 stated["bandwidth" if word.lower().endswith(("bit", "bps")) else "delay"] = word
                 continue
             stated[third] = word
-            if third == "weight" and not draft.directed:
-                draft.notice("the third column is read as cost; a header can call it delay_ms")
+            if third == "weight" and not raw.directed:
+                raw.notice("the third column is read as cost; a header can call it delay_ms")
         yield where, a, b, stated
 
 

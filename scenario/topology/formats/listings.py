@@ -8,7 +8,7 @@ from ...config.decoding import lines
 from ...config.errors import InputError
 from ...files.cells import is_number
 from .attributes import add_node, link_settings
-from .raw_graph import Draft
+from .raw_graph import RawGraph
 
 _ROUTER = re.compile(r"\s*(\d+)\s+@.*->(.*?)=\S+\s+r\d+\s*")
 _NDNSIM_COLUMNS: tuple[str, ...] = ("bandwidth", "metric", "delay")
@@ -22,34 +22,34 @@ def _content(path: Path) -> Iterator[tuple[str, str]]:
             yield f"line {number}", text
 
 
-def read_rocketfuel_map(path: Path) -> Draft:
+def read_rocketfuel_map(path: Path) -> RawGraph:
     """The lists of neighbours count. Stated degrees include routers that the map leaves out."""
-    draft, routers, external = Draft(directed=True), [], 0
+    raw, routers, external = RawGraph(directed=True), [], 0
     for where, text in _content(path):
         if re.match(r"-\d+\s", text):
             external += 1
         elif match := _ROUTER.fullmatch(text):
-            draft.node(match[1], where=where)
+            raw.node(match[1], where=where)
             routers.append((where, match[1], re.findall(r"<(\d+)>", match[2])))
         elif routers or text[0].isdecimal():
             raise InputError("this is not a whole router; is the file cut short?", where)
     for where, router, neighbours in routers:
         for neighbour in neighbours:
-            draft.link(router, neighbour, {}, where)
+            raw.link(router, neighbour, {}, where)
     if external:
-        draft.notice(f"{external} routers of other networks are left out")
-    return draft
+        raw.notice(f"{external} routers of other networks are left out")
+    return raw
 
 
-def read_mini_ndn(path: Path) -> Draft:
-    draft, section, links = Draft(), "", []
+def read_mini_ndn(path: Path) -> RawGraph:
+    raw, section, links = RawGraph(), "", []
     for where, text in _content(path):
         if heading := re.fullmatch(r"\[\s*(.*?)\s*\]", text):
             section = heading[1].lower()
             if section not in (*_NODE_SECTIONS, "links"):
-                draft.notice(f"the section [{section}] is not used")
+                raw.notice(f"the section [{section}] is not used")
         elif section in _NODE_SECTIONS:
-            draft.node(re.split(r"[:=\s]", text)[0], where=where)
+            raw.node(re.split(r"[:=\s]", text)[0], where=where)
         elif section == "links":
             text = re.sub(r"\s*=\s*", "=", text)
             link = re.fullmatch(r"([^\s:]+)\s*:\s*([^\s:=]+):?((?:\s+[\w-]+=\S+)*)", text)
@@ -59,8 +59,8 @@ def read_mini_ndn(path: Path) -> Draft:
     for where, a, b, rest in links:
         stated = dict(word.lower().split("=", 1) for word in rest.split())
         _need_unit(stated.get("delay", ""), where)
-        draft.link(a, b, link_settings(draft, stated, {"loss_unit": "%"}, where), where)
-    return draft
+        raw.link(a, b, link_settings(raw, stated, {"loss_unit": "%"}, where), where)
+    return raw
 
 
 def _need_unit(delay: str, where: str) -> None:
@@ -69,16 +69,16 @@ def _need_unit(delay: str, where: str) -> None:
         raise InputError(f"the delay {delay} needs a unit; is the file cut short?", where)
 
 
-def read_ndnsim(path: Path) -> Draft:
-    draft, section = Draft(), ""
+def read_ndnsim(path: Path) -> RawGraph:
+    raw, section = RawGraph(), ""
     for where, text in _content(path):
         words = text.split()
         if text.lower() in ("router", "link"):
             section = text.lower()
         elif section == "router":
-            if words[0] in draft.labels:
+            if words[0] in raw.labels:
                 raise InputError(f"the node {words[0]!r} is listed twice", where)
-            add_node(draft, words[0], dict(zip("yx", words[2:], strict=False)))
+            add_node(raw, words[0], dict(zip("yx", words[2:], strict=False)))
         elif section == "link":
             if len(words) < 2:
                 raise InputError("a link needs two nodes; is the file cut short?", where)
@@ -89,14 +89,14 @@ def read_ndnsim(path: Path) -> Draft:
                 if rate and "RateErrorModel" in model and "ERROR_UNIT_PACKET" in model:
                     stated["loss"] = rate[1]
                 else:
-                    draft.notice("error models other than a rate by packet are not used")
-            settings = link_settings(draft, stated, {"capacity_unit": "bit"}, where)
-            draft.link(words[0], words[1], settings, where)
-    return draft
+                    raw.notice("error models other than a rate by packet are not used")
+            settings = link_settings(raw, stated, {"capacity_unit": "bit"}, where)
+            raw.link(words[0], words[1], settings, where)
+    return raw
 
 
-def read_brite(path: Path) -> Draft:
-    draft, section, where = Draft(), "", ""
+def read_brite(path: Path) -> RawGraph:
+    raw, section, where = RawGraph(), "", ""
     promised: dict[str, int] = {}
     for where, text in _content(path):
         words = text.split()
@@ -106,15 +106,15 @@ def read_brite(path: Path) -> Draft:
         elif section and len(words) < (3 if section == "nodes" else 6):
             raise InputError("the row is too short; is the file cut short?", where)
         elif section == "nodes":
-            add_node(draft, words[0], {"x": words[1], "y": words[2]})
+            add_node(raw, words[0], {"x": words[1], "y": words[2]})
         elif section == "edges":
             # Between autonomous systems, BRITE gives -1 for a delay.
             pairs = zip(("delay_ms", "bw"), words[4:], strict=False)
             stated = {name: word for name, word in pairs if not word.startswith("-")}
-            draft.link(words[1], words[2], link_settings(draft, stated, {}, where), where)
-    for section, found in (("nodes", len(draft.labels)), ("edges", len(draft.links))):
+            raw.link(words[1], words[2], link_settings(raw, stated, {}, where), where)
+    for section, found in (("nodes", len(raw.labels)), ("edges", len(raw.links))):
         if promised.get(section) != found:
             stated = promised.get(section, "no number of")
             problem = f"it states {stated} {section} and has {found}; is the file cut short?"
             raise InputError(problem, where)
-    return draft
+    return raw

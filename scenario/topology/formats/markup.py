@@ -13,24 +13,24 @@ import networkx as nx
 from ...config.decoding import EncodingError, lines
 from ...config.errors import InputError
 from .attributes import add_node, folded, link_settings
-from .raw_graph import Draft
+from .raw_graph import RawGraph
 
 _GRAPHML = "{http://graphml.graphdrawing.org/xmlns}"
 _GML_TOKEN = re.compile(r'"(?:[^"\\]|\\"(?![ \t]*[\n\]])|\\)*"|#.*|[\[\]]|[^\s\[\]"]+|"')
 _TRUE = ("1", "true")
 
 
-def _from_networkx(graph: Any, draft: Draft) -> Draft:
+def _from_networkx(graph: Any, raw: RawGraph) -> RawGraph:
     units = folded(graph.graph)
     for id_, own in graph.nodes(data=True):
-        add_node(draft, str(id_), graph.graph.get("node_default", {}) | own)
+        add_node(raw, str(id_), graph.graph.get("node_default", {}) | own)
     for a, b, own in graph.edges(data=True):
         stated = graph.graph.get("edge_default", {}) | own
-        draft.link(str(a), str(b), link_settings(draft, stated, units, f"link {a} to {b}"))
-    return draft
+        raw.link(str(a), str(b), link_settings(raw, stated, units, f"link {a} to {b}"))
+    return raw
 
 
-def read_graphml(path: Path) -> Draft:
+def read_graphml(path: Path) -> RawGraph:
     text = "".join(lines(path))
     blank = text[: len(text) - len(text.lstrip())].count("\n")
     try:
@@ -39,16 +39,16 @@ def read_graphml(path: Path) -> Draft:
         line = error.position[0] + blank
         cut = "; is the file cut short?" if line >= text.rstrip().count("\n") + 1 else ""
         raise InputError(f"not valid XML: {ErrorString(error.code)}{cut}", f"line {line}") from None
-    draft = _mend_graphml(root)
+    raw = _mend_graphml(root)
     try:
         with warnings.catch_warnings(action="ignore"):  # of ports, which make no difference here
             graph = nx.parse_graphml(ElementTree.tostring(root, "unicode"), force_multigraph=True)
     except (nx.NetworkXError, ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"not valid GraphML: {error}") from None
-    return _from_networkx(graph, draft)
+    return _from_networkx(graph, raw)
 
 
-def _mend_graphml(root: ElementTree.Element) -> Draft:
+def _mend_graphml(root: ElementTree.Element) -> RawGraph:
     """networkx refuses other namespaces, undeclared keys, mistyped values and mixed directions.
 
     It also merges links that share an id, loses nested nodes and the default of a key that is for
@@ -62,7 +62,7 @@ def _mend_graphml(root: ElementTree.Element) -> Draft:
     if root.tag != _GRAPHML + "graphml" or len(graphs) != 1:
         raise InputError("this is XML, but not GraphML with one graph")
     graph = graphs[0]
-    draft = Draft(directed=graph.get("edgedefault") == "directed")
+    raw = RawGraph(directed=graph.get("edgedefault") == "directed")
     graph.set("edgedefault", "directed")
     keys = {key.get("id") for key in root.iter(_GRAPHML + "key")}
     for name in {data.get("key", "") for data in root.iter(_GRAPHML + "data")} - keys:
@@ -73,7 +73,7 @@ def _mend_graphml(root: ElementTree.Element) -> Draft:
             key.set("for", "edge")
     nodes, edges = list(graph.iter(_GRAPHML + "node")), list(graph.iter(_GRAPHML + "edge"))
     ends = {edge.get(end) for edge in edges for end in ("source", "target")}
-    listed = Draft()
+    listed = RawGraph()
     graph[:] = [child for child in graph if child.tag not in (_GRAPHML + "node", _GRAPHML + "edge")]
     for node in nodes:
         inner = node.find(_GRAPHML + "graph")
@@ -88,24 +88,24 @@ def _mend_graphml(root: ElementTree.Element) -> Draft:
         edge.attrib.pop("directed", None)
         edge.set("id", str(number))
         graph.append(edge)
-    return draft
+    return raw
 
 
-def read_gml(path: Path) -> Draft:
-    draft = Draft()
+def read_gml(path: Path) -> RawGraph:
+    raw = RawGraph()
     try:
         text = "".join(lines(path))
     except EncodingError as error:
         text = "".join(lines(path, lenient=True))
-        draft.notice(f"{error.key} is not UTF-8, and is read as Latin-1, as GML prescribes")
+        raw.notice(f"{error.key} is not UTF-8, and is read as Latin-1, as GML prescribes")
     try:
-        graph = nx.parse_gml(_mend_gml(text, draft), label="id")
+        graph = nx.parse_gml(_mend_gml(text, raw), label="id")
     except (nx.NetworkXError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"not valid GML: {error}") from None
-    return _from_networkx(graph, draft)
+    return _from_networkx(graph, raw)
 
 
-def _mend_gml(text: str, draft: Draft) -> list[str]:
+def _mend_gml(text: str, raw: RawGraph) -> list[str]:
     """The same graph as a multigraph, with every value a string on one line.
 
     networkx refuses unflagged parallel links and bare words, and reads 1e-05 as 1.
@@ -129,7 +129,7 @@ def _mend_gml(text: str, draft: Draft) -> list[str]:
         else:
             value = " ".join(token.strip('"').replace('\\"', "&quot;").split())
             if key == "directed" and depth == 1:
-                draft.directed = value.lower() in _TRUE
+                raw.directed = value.lower() in _TRUE
             if key in ("directed", "multigraph", "key") or not re.fullmatch(r"[a-z]\w*", key, re.A):
                 key = "unused"
             if token == "[":
@@ -146,7 +146,7 @@ def _mend_gml(text: str, draft: Draft) -> list[str]:
     return mended
 
 
-def read_json(path: Path) -> Draft:
+def read_json(path: Path) -> RawGraph:
     try:
         return from_node_link(json.loads("".join(lines(path))))
     except json.JSONDecodeError as error:
@@ -156,7 +156,7 @@ def read_json(path: Path) -> Draft:
         raise InputError("not valid JSON: it is nested too deeply") from None
 
 
-def from_node_link(data: Any) -> Draft:
+def from_node_link(data: Any) -> RawGraph:
     """Read here, since networkx invents nodes where an older file's links count through them."""
     top = folded({k: v for k, v in data.items() if k != "graph"}) if isinstance(data, dict) else {}
     stated = [top[key] for key in ("edges", "links") if key in top]
@@ -164,10 +164,10 @@ def from_node_link(data: Any) -> Draft:
         raise InputError("it has both edges and links, and they differ; remove one")
     if not stated or not all(isinstance(part, list) for part in (top.get("nodes"), *stated)):
         raise InputError("node-link JSON is an object with a list of nodes, and of edges or links")
-    draft = Draft(directed=str(top.get("directed")).lower() in _TRUE)
+    raw = RawGraph(directed=str(top.get("directed")).lower() in _TRUE)
     for index, node in enumerate(top["nodes"]):
         own = folded(node) if isinstance(node, dict) else {"id": node}
-        add_node(draft, _id(own.get("id", index)), own)
+        add_node(raw, _id(own.get("id", index)), own)
     links = [folded(link) if isinstance(link, dict) else {} for link in max(stated, key=len)]
     pairs = [
         (link.get("source", link.get("from")), link.get("target", link.get("to"))) for link in links
@@ -176,13 +176,13 @@ def from_node_link(data: Any) -> Draft:
         if None in pair:
             raise InputError("it has no source or no target", f"link {index + 1}")
     ends = [end for pair in pairs for end in pair]
-    names = _by_place(draft, ends, isinstance(data.get("graph"), list))
+    names = _by_place(raw, ends, isinstance(data.get("graph"), list))
     units = folded(data["graph"]) if isinstance(data.get("graph"), dict) else {}
     for index, (link, pair) in enumerate(zip(links, pairs, strict=True)):
         a, b = (names.get(_id(end), _id(end)) for end in pair)
         where = f"link {index + 1}"
-        draft.link(a, b, link_settings(draft, link, units, where), where)
-    return draft
+        raw.link(a, b, link_settings(raw, link, units, where), where)
+    return raw
 
 
 def _id(value: Any) -> str:
@@ -191,13 +191,13 @@ def _id(value: Any) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
 
-def _by_place(draft: Draft, ends: list[Any], old: bool) -> dict[str, str]:
+def _by_place(raw: RawGraph, ends: list[Any], old: bool) -> dict[str, str]:
     """D3 and networkx 1 give a link's ends as places in the list of nodes, and not as ids."""
-    names = {str(place): id_ for place, id_ in enumerate(draft.labels)}
+    names = {str(place): id_ for place, id_ in enumerate(raw.labels)}
     if all(place == id_ for place, id_ in names.items()):
         return {}
     counted = all(isinstance(end, int) and str(end) in names for end in ends)
-    if counted and (old or any(str(end) not in draft.labels for end in ends)):
-        draft.notice("links give their ends as places in the list of nodes, from 0")
+    if counted and (old or any(str(end) not in raw.labels for end in ends)):
+        raw.notice("links give their ends as places in the list of nodes, from 0")
         return names
     return {}

@@ -18,7 +18,7 @@ Settings = dict[str, float]  # of cost, delay, bandwidth, loss, energy and km, i
 
 
 @dataclass
-class Draft:
+class RawGraph:
     directed: bool = False  # a link is expected to be listed from both ends
     labels: dict[str, str | None] = field(default_factory=dict)  # by id
     places: dict[str, Place] = field(default_factory=dict)

@@ -36,6 +36,8 @@ from support import (
     until,
 )
 
+pytestmark = pytest.mark.slow
+
 HEADERS = 14 + 20 + 32  # Ethernet, IP, and TCP with timestamps
 
 

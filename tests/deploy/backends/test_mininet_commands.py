@@ -14,6 +14,8 @@ from mininet_support import command_of, descendants, namespaces, needs_mininet  
 
 from support import CACHEMESH, alive, cachemesh, children, wait_for
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = """
 strategies = { lce = {} }
 

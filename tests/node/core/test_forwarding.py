@@ -3,8 +3,11 @@
 import asyncio
 
 import pytest
+from schedules import KINDS, run_schedules
 
+from cachemesh.node.core import forwarding
 from cachemesh.node.core.origin import content
+from cachemesh.node.core.reader import TRANSITIONS, Reader
 from cachemesh.protocol import FetchError
 from cachemesh.protocol.consumer import Download
 from cachemesh.protocol.messages import SEGMENT, WINDOW, Data
@@ -127,10 +130,11 @@ async def test_a_corrupt_segment_is_neither_stored_nor_delivered(tmp_path, monke
         middle = network.hosts["m"].node
         receive, flips = middle.receive, [True]
 
-        def flip(face, message, now):
+        def flip(face, messages, now):
+            (message,) = messages
             if type(message) is Data and message.index == 1 and flips and flips.pop():
                 message = Data(message.id, 1, message.version, message.checksum, bytes(SEGMENT))
-            receive(face, message, now)
+            receive(face, [message], now)
 
         monkeypatch.setattr(middle, "receive", flip)
         assert await fetch(network, "a", "/o/x") == content("/o/x", size)
@@ -146,3 +150,18 @@ async def test_a_request_with_no_answer_fails_within_its_timeout(tmp_path):
         with pytest.raises(FetchError, match="timeout"):
             await fetch(network, "a", "/o/x", timeout=2.0)
         assert 1.9 < network.now() - start <= 2
+
+
+@pytest.mark.parametrize("kind", KINDS)
+async def test_a_reader_changes_phase_only_as_its_table_says(kind, monkeypatch):
+    class Checked(Reader, eq=False):
+        def __setattr__(self, field, value):
+            if field == "phase" and value != self.phase:
+                assert value in TRANSITIONS[self.phase] | {"done"} and self.phase != "done"
+                seen.add(value)
+            super().__setattr__(field, value)
+
+    seen = set()
+    monkeypatch.setattr(forwarding.Reader, "of", Checked.of)
+    await run_schedules(kind, range(12))
+    assert seen >= {"asking", "waiting", "reading", "paused", "done"}

@@ -7,9 +7,8 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from eviction import KINDS
-from one_cache import OneCache
 
+from cachemesh.lab.testing.one_cache import OneCache
 from cachemesh.node.eviction import POLICIES
 from cachemesh.node.eviction.exd_ahp import priorities
 from cachemesh.scenario import InputError
@@ -54,7 +53,7 @@ def test_hits_match_libcachesim(kind, nasa):
     assert hits == pytest.approx(expected, rel=slack, abs=0)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", POLICIES.built_in())
 def test_a_running_node_decides_as_its_bare_store_does(kind, tmp_path):
     requests = [(t, "cache", n, 900 + int(n[1:])) for t, n in enumerate(zipf_names(1, 60, 250))]
     defaults = {"capacity": 15_000, "eviction": kind}

@@ -137,14 +137,14 @@ async def test_a_node_that_is_behind_with_its_input_refuses_its_gateway_too():
     async with behind(handler, limits=limits) as net:
         pending = asyncio.gather(net.get("/site/a"), net.get("/site/b"))
         await until(lambda: len(net.seen) == 2)
-        intake = net.edge.intake
-        intake._left = 0  # its turn is used up, so the neighbour's replies wait
+        scheduler = net.edge.scheduler
+        scheduler._left = 0  # its turn is used up, so the neighbour's replies wait
         go.set()
-        await until(lambda: intake._waiting)
+        await until(lambda: scheduler._waiting)
         await asyncio.sleep(0.02)
         refused = asyncio.ensure_future(net.get("/site/c"))
         await until(lambda: net.edge.node.counters["interests"] == 3)
-        intake._next_turn()
+        scheduler._next_turn()
         assert (await refused).status == 503
         assert [reply.status for reply in await pending] == [200, 200]
         assert (await net.get("/site/c")).status == 200

@@ -70,6 +70,7 @@ def test_a_public_gateway_is_a_choice():
     assert convert(table, NodeConfig).gateway.public
 
 
+@pytest.mark.slow
 def test_a_large_file_reaches_a_slow_reader_in_bounded_memory():
     script = [sys.executable, ROOT / "benchmarks" / "large_file.py"]
     options = ["--size=200", "--rate=100", "--pause=2"]

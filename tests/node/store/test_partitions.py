@@ -3,15 +3,14 @@
 import random
 
 import pytest
-from eviction import KINDS
-from one_cache import OneCache
 
-from cachemesh.node.eviction import Rebalance
+from cachemesh.lab.testing.one_cache import OneCache
+from cachemesh.node.eviction import POLICIES, Rebalance
 from cachemesh.node.store.rebalancing import Rebalancer, next_shares
 from cachemesh.scenario import InputError
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", POLICIES.built_in())
 def test_the_books_balance_whatever_happens(kind):
     rebalance = {"rule": "ggdh", "guarantees": [0.5, 0.2], "epoch": 40}
     cache, draws = (
@@ -47,7 +46,7 @@ def test_the_books_balance_whatever_happens(kind):
     assert cache.node.counters["rebalances"] and cache.node.counters["evictions"]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", POLICIES.built_in())
 def test_empty_objects_cannot_grow_memory_without_bound(kind):
     cache = OneCache(kind, 10**9, copies=20, objects=50)
     for number in range(1000):

@@ -14,6 +14,8 @@ import pytest
 from cachemesh import deploy
 from support import CACHEMESH, ROOT, VECTORS, cachemesh, check_vector, children, wait_for
 
+pytestmark = pytest.mark.slow
+
 RING = """
 topology = { links = [
     { a = "origin", b = "near" }, { a = "near", b = "edge" },

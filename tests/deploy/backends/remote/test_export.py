@@ -49,6 +49,7 @@ def attached(site, scenario, folder):
     return Results(folder / "out")
 
 
+@pytest.mark.slow
 def test_compose(podman, scenario, check_plug_ins):
     folder, _ = exported(podman, scenario, "compose")
     try:
@@ -72,6 +73,7 @@ def stand_in_for(service, podman):
     ).strip()
 
 
+@pytest.mark.slow
 def test_kubernetes(podman, scenario, check_plug_ins):
     folder, said = exported(podman, scenario, "kubernetes")
     manifests = list(yaml.safe_load_all((folder / "kubernetes.yaml").read_text()))
@@ -107,6 +109,7 @@ def test_kubernetes(podman, scenario, check_plug_ins):
         podman.shell("podman pod rm -af --time=0; podman network prune -f")
 
 
+@pytest.mark.slow
 def test_nodes_on_two_machines_as_the_unit_starts_them(lab, scenario):
     two = '{ ssh = "two", address = "10.77.0.2", python = "python3 -X two" }'
     hosts = f'hosts.machines=["lab@10.77.0.1", {two}]'

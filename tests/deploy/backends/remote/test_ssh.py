@@ -17,6 +17,8 @@ from cachemesh.deploy.bundle.packages import Python, packages_for
 from cachemesh.scenario import InputError, load
 from support import CACHEMESH, ROOT, children, run, wait_for
 
+pytestmark = pytest.mark.slow
+
 STEADY = """
 topology = { source = "line:3", delay = "5ms" }
 strategies = { none = {} }

@@ -1,12 +1,12 @@
-"""A node's own store, asked as the request walk asks it, with no messages in between."""
+"""A node's own store, asked as forwarding asks it, with no messages in between."""
 
 from typing import Any
 
-from cachemesh.node.config import NodeConfig
-from cachemesh.node.core.node import Node
-from cachemesh.node.store.store import Copy
-from cachemesh.protocol.messages import Info
-from cachemesh.scenario.config.settings import Limits
+from ...node.config import NodeConfig
+from ...node.core.node import Node
+from ...node.store.store import Copy
+from ...protocol.messages import Info
+from ...scenario.config.settings import Limits
 
 
 class OneCache:

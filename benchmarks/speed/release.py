@@ -16,7 +16,7 @@ def first_release() -> Iterator[dict[str, str]]:
     """An environment in which `cachemesh` is that release's. It needs this clone's history."""
     with tempfile.TemporaryDirectory() as folder:
         command = ["git", "archive", "--prefix=cachemesh/", FIRST_RELEASE]
-        archive = subprocess.check_output(command, cwd=Path(__file__).parent.parent)
+        archive = subprocess.check_output(command, cwd=Path(__file__).parents[2])
         subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
         Path(folder, "cachemesh", "__init__.py").touch()  # so that it is not mixed with ours
         subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)

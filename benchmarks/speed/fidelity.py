@@ -18,7 +18,7 @@ from cachemesh.deploy import make_plan
 from cachemesh.deploy.backends.local import LocalNetwork
 from cachemesh.scenario import load
 
-EXAMPLES = Path(__file__).parent.parent / "examples" / "mininet"
+EXAMPLES = Path(__file__).parents[2] / "examples" / "mininet"
 WIDE_AREA = EXAMPLES / "wide-area.toml"
 IDLE_SECONDS = 20  # two periods of the keep-alives on idle links
 

@@ -1,0 +1,1 @@
+"""Parts of a network in memory, for tests and benchmarks. It may import all below `lab`."""
