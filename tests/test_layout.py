@@ -29,7 +29,10 @@ IO = (
         "cachemesh.node.http",
         "cachemesh.node.telemetry",
     ),
-    *(f"cachemesh.protocol.{name}" for name in ("connection", "client", "addresses", "timebase")),
+    *(
+        f"cachemesh.protocol.{name}"
+        for name in ("connection", "client", "addresses.dial", "timebase")
+    ),
 )
 
 

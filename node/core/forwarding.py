@@ -25,7 +25,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from ...protocol.errors import ProtocolError
 from ...protocol.messages import (
@@ -51,6 +50,7 @@ from ..clock import Clock
 from ..config import NodeConfig
 from ..routing.link_state import Routing
 from ..store.store import Copy, Store
+from ..strategies import Strategy
 from .accounting import Accounts
 from .deadlines import Deadlines
 from .face import Face
@@ -59,9 +59,6 @@ from .keepalives import Keepalives
 from .origin import Origins
 from .reader import Reader, Source
 from .transfer import Key, Transfer
-
-if TYPE_CHECKING:
-    from ..strategies import Strategy
 
 _STRATEGY_ATTEMPTS = 2  # after these, a request goes to the origin without its strategy
 

@@ -291,9 +291,9 @@ class Node:
 
         return BoundedTable(self.config.limits.objects, forgot)
 
-    def emit(self, face: Face, message: Message) -> None:
+    def emit(self, face: Face, message: Message, settles: bool = True) -> None:
         """Send to a neighbour or a client. On a face that has closed, nothing happens."""
-        face.send(message)
+        face.send(message, counted=settles)
 
     def route(self, message: Routed) -> bool:
         """Send towards `message.to`, and return whether there was a way."""

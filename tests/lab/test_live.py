@@ -26,7 +26,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from cachemesh import lab
 from cachemesh.lab.live.view import View
-from cachemesh.node.core.accounting import Access
+from cachemesh.node import Node, NodeConfig
 from cachemesh.node.core.report import LinkReport, Report
 from cachemesh.node.telemetry.prometheus import _own_counters
 from support import daemons_of, wait_for
@@ -144,14 +144,14 @@ def test_counters_whose_names_would_collide_stay_apart():
 
 def report(name, uptime, hits=0, misses=0, sent=0, boot=1):
     """Of node a or b, where a hit takes 1 ms and a miss 40 ms."""
-    access = Access()
+    access = Node(NodeConfig(name=name), 0.0).accounts
     for status, seconds in [("hit", 0.001)] * hits + [("miss", 0.04)] * misses:
         access.answered(status, seconds)
     link = LinkReport(up=True, bytes=sent, control_messages=misses, control_bytes=0)
     held = {"origin": False, "capacity": 0, "bytes": 0, "objects": 0, "counters": {}}
     links = {"b" if name == "a" else "a": link}
     timing = {"boot": boot, "uptime_s": uptime, "interval_s": 1}
-    return Report(name=name, strategy="lce", links=links, **timing, **held, **access.totals())
+    return Report(name=name, strategy="lce", links=links, **timing, **held, **access.access())
 
 
 def test_rates_are_weighted_recent_and_on_each_nodes_own_clock():

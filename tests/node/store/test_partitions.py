@@ -166,7 +166,14 @@ class Scripted:
     def __init__(self):
         self.node, self.moves = OneCache("lru", 1).node, []
         options = Rebalance(rule="dh", guarantees=[0.6, 0.2], epoch=2000, patience=2)
-        self.rebalancer = Rebalancer(self.node, options, [0.5, 0.5], self.moves.append)
+        self.rebalancer = Rebalancer(
+            self.node.clock,
+            self.node.counters,
+            self.node.gauges,
+            options,
+            [0.5, 0.5],
+            self.moves.append,
+        )
 
     def epoch(self, *hits):
         before = len(self.moves)
