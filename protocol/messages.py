@@ -77,7 +77,7 @@ class Keepalive(Message, frozen=True):
     traffic = "background"
     stamp: Signed  # the asker's clock, which only the asker reads
     echo: bool = False
-    alert: bool = False  # some link may have failed, so check yours, and pass this on
+    alert: Amount = 0  # a link may have failed: check yours for so many seconds, and pass this on
 
 
 class Advert(Record, frozen=True):

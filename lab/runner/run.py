@@ -1,11 +1,12 @@
 """Runs each of a scenario's strategies in turn, on a fresh network."""
 
 import asyncio
+import contextlib
 import functools
 import signal
 import threading
 from collections.abc import Callable, Coroutine, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -173,6 +174,24 @@ def plans_for(
     return {label: plans[label] for label in labels}
 
 
+def _run_in_thread(work: Coroutine[Any, Any, T]) -> T:
+    """Interrupting the caller cancels the work, and waits until it has cleaned up."""
+    begun: Future[asyncio.Task[T]] = Future()
+
+    async def watched() -> T:
+        begun.set_result(task := asyncio.ensure_future(work))
+        return await task
+
+    with ThreadPoolExecutor(1) as pool:
+        ended = pool.submit(uvloop.run, watched())
+        try:
+            return ended.result()
+        except KeyboardInterrupt:
+            with contextlib.suppress(RuntimeError):  # its loop has closed meanwhile
+                begun.result().get_loop().call_soon_threadsafe(begun.result().cancel)
+            raise
+
+
 def run_to_end(work: Coroutine[Any, Any, T]) -> T:
     """Run on a loop of its own. SIGTERM, like Ctrl-C, lets the work clean up after itself."""
     try:
@@ -180,8 +199,7 @@ def run_to_end(work: Coroutine[Any, Any, T]) -> T:
     except RuntimeError:
         pass
     else:  # a notebook, whose loop is already running
-        with ThreadPoolExecutor(1) as pool:
-            return pool.submit(uvloop.run, work).result()
+        return _run_in_thread(work)
     if threading.current_thread() is not threading.main_thread():
         return uvloop.run(work)
 

@@ -20,8 +20,9 @@ Outbox = list[tuple["Face", Message]]
 class Face:
     """`room` is the payload that the driver will take before it calls `Node.drained`.
 
-    Segments wait here, in `backlog`, and not in the socket's buffer. So other messages pass
-    them, transfers take turns, and a negative request stops what has not left.
+    Readers with segments to send wait here, in `backlog`, and their segments stay out of the
+    socket's buffer. So other messages pass, transfers take turns, and a negative request stops
+    what has not left.
     """
 
     def __init__(

@@ -499,6 +499,7 @@ class Forwarder:
     # Failures
 
     def negative(self, face: Face, negative: Negative) -> None:
+        """The node below has cancelled its interest. A nack goes the other way."""
         if reader := face.readers.get(negative.id):
             self._end(reader)
 

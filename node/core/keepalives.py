@@ -68,7 +68,7 @@ class Keepalives:
     def link_up(self, link: Link) -> None:
         """Measure its round trip, and pass on an alert that the neighbour may have missed."""
         if self._started:
-            self._ask(link, alert=self._clock.now < self._alert_ends)
+            self._ask(link, alert=max(self._alert_ends - self._clock.now, 0))
 
     def receive(self, face: Face, message: Keepalive) -> None:
         link, now = face.link, self._clock.now
@@ -76,8 +76,8 @@ class Keepalives:
         if not message.echo:
             face.send(Keepalive(message.stamp, echo=True), counted=False)
             self._heard.pop(face, None)  # so that only one end of an idle link asks
-            if message.alert:
-                self._alert()
+            if message.alert:  # it has less time left at each hop, so it cannot circle for ever
+                self._alert(message.alert - max(link.transit, link.round_trip or 0) / 2)
         elif message.stamp <= now:
             link.echoed = message.stamp
             if link.round_trip is None or now - message.stamp < link.round_trip:
@@ -86,7 +86,7 @@ class Keepalives:
     def _links(self) -> list[Link]:
         return [link for link in self._all_links.values() if link.face is not None]
 
-    def _ask(self, link: Link, alert: bool = False) -> None:
+    def _ask(self, link: Link, alert: float = 0) -> None:
         assert link.face is not None
         link.missed, link.asked = link.missed or 1, self._clock.now
         link.face.send(Keepalive(self._clock.now, False, alert), counted=False)
@@ -113,7 +113,7 @@ class Keepalives:
             else:
                 overdue |= link.missed > round(link.transit / limits.keepalive)
                 link.missed += 1
-        if (overdue or self._strategy_is_slow()) and self._alert():
+        if (overdue or self._strategy_is_slow()) and self._alert(2 * limits.silence):
             return
         alert = self._clock.now < self._alert_ends
         for link in self._links():
@@ -131,12 +131,12 @@ class Keepalives:
             for reader in itertools.takewhile(lambda r: r.arrived <= since, face.readers.values())
         )
 
-    def _alert(self) -> bool:
+    def _alert(self, seconds: float) -> bool:
         """Return whether it was news."""
         now = self._clock.now
-        if now < self._alert_ends or not self._started:
+        if now < self._alert_ends or seconds <= 0 or not self._started:
             return False
-        self._alert_ends = now + 2 * self._limits.silence
+        self._alert_ends = now + seconds
         self._counters["alerts"] += 1
         if self._timer is not None:  # its next round must come a whole round after these
             self._timer.cancel()
@@ -144,6 +144,6 @@ class Keepalives:
         for link in self._links():
             # Whoever raised it has waited for a round already.
             link.missed = max(link.missed, 2)
-            self._ask(link, alert=True)
+            self._ask(link, alert=seconds)
         self.wake()
         return True

@@ -68,8 +68,20 @@ class Transfer(Struct, eq=False):
     @classmethod
     def of(cls, reader: Reader, store: Store, clock: Clock, window: int) -> Self:
         """The transfer that a reader opens, and then waits for."""
-        asked = reader.steer, reader.note, reader.interest.service_class, reader.steps
-        new = cls(store, clock, reader.name, [reader], window, window, 0.0, reader, reader, *asked)
+        new = cls(
+            store,
+            clock,
+            reader.name,
+            [reader],
+            _window=window,
+            _limit=window,
+            opener=reader,
+            payer=reader,
+            steer=reader.steer,
+            note=reader.note,
+            service_class=reader.interest.service_class,
+            steps=reader.steps,
+        )
         if not reader.whole:
             new.whole, new.stop = False, reader.interest.stop
             new.first = new.next = new._base = new._read = reader.next

@@ -85,6 +85,15 @@ async def test_shorter_links_and_more_load_need_more_dilation(tmp_path):
     assert (await factor("100ms", 1e-6)).dilation > 1
 
 
+async def test_a_long_transfer_is_not_taken_for_a_burst(tmp_path):
+    links, requests = (
+        chain(*"oabcde", bandwidth="10Mbit"),
+        [(0, "e", f"x{n}", 4_000_000) for n in range(25)],
+    )
+    scenario = scenario_of(tmp_path, links, requests, "none", workload={"pace": "open"})
+    assert (await forecast(make_plan(scenario, "it"))).dilation == 1
+
+
 def test_auto_raises_a_factor_that_was_too_small_and_keeps_the_last_run(tmp_path, monkeypatch):
     async def too_small(plan):
         return Forecast(2, 90.0)

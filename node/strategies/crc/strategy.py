@@ -102,13 +102,13 @@ class Crc(OnPath):
             return
         offer = self.probing.offers.pop((name, target), None)
         value = self._settle(name)
-        if offer and self.windows.learn(name, offer.window):
+        window = self.windows.get(name)
+        if offer and window and window.end == offer.window.end:  # it may have lain unused for long
             expected = self.expectation.value(name)
             reward = expected * self.gain.error(name) * offer.saving
             if transfer.steps is not None:
                 transfer.explain(f"E {expected:g} and a saving of {offer.saving:g}")
             value += expected if self.promises.decide(transfer, offer.size, reward) else 0.0
-        window = self.windows.get(name)
         transfer.note = encode(Header(window, value)) if window and value and on_tree else b""
         if not on_tree:
             self.tell_parent(name, -value)

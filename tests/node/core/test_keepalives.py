@@ -72,3 +72,16 @@ def test_a_long_or_slow_link_is_not_taken_for_a_dead_one(link, tmp_path):
     )
     summary, _ = run(scenario, tmp_path)
     assert summary["failed"] == 0 and not {"silent_links", "alerts"} & set(summary["counters"])
+
+
+async def test_an_alert_ends_even_where_a_round_trip_outlasts_it(tmp_path):
+    links = [*chain("o", "a", delay="1300ms"), *chain("o", "b", "a", delay="3s")]
+    workload = {"pace": "open", "timeout": 60}
+    requests = [(0, "a", "x", 100), (100, "a", "x", 100)]
+    scenario = scenario_of(tmp_path, links, requests, "crc", workload=workload)
+    async with simulated(scenario) as network:
+        for host in network.hosts.values():
+            host.node.keepalives.start()
+            network.flush(host)
+        await drive(network)
+        assert 0 < network.hosts["a"].node.counters["alerts"] <= 2
