@@ -36,6 +36,11 @@ class Accounts:
             energy = max(energy - self._green_at(self._clock.time), 0)
         counters["brown_energy"] += energy
 
+    def carried_fill(self, size: int) -> None:
+        """A fill's interest crossed one link, and so many bytes went back over it."""
+        self._counters["fill_link_interests"] += 1
+        self._counters["fill_link_bytes"] += size
+
     def filled(self, head: Head | None, size: int) -> None:
         """One segment of a fill."""
         assert head is not None

@@ -467,8 +467,11 @@ class Forwarder:
         face = reader.face
         del face.readers[reader.interest.id]
         self.readers -= 1
-        if face.link is not None and reader.sent:
-            self._accounts.sent(face.link, reader.sent)
+        if face.link is not None:
+            if reader.sent:
+                self._accounts.sent(face.link, reader.sent)
+            if (steer := reader.interest.steer) is not None and steer.fill:
+                self._accounts.carried_fill(reader.sent)
         if reader.search is not None:
             reader.search.cancel()
             self._counters["cancelled_searches"] += 1

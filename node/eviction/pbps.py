@@ -48,7 +48,10 @@ class Pbps(Sampled[_Record]):
         return other
 
     def added(self, copy: Copy) -> None:
-        self.append(copy, self._history.records.use(copy.name, _Record))
+        record = self._history.records.use(copy.name, _Record)
+        if not record.misses:  # a fill or a migration brought it, and no misses would score 0
+            self.missed(copy.name, copy.service_class)
+        self.append(copy, record)
 
     def hit(self, copy: Copy, service_class: int) -> None:
         self._history.requests += 1

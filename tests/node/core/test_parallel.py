@@ -9,7 +9,7 @@ from cachemesh import lab
 from cachemesh.deploy import make_plan
 from cachemesh.protocol.messages import SEGMENT
 from cachemesh.scenario.config.errors import InputError
-from support import ROOT, chain, drive, run, scenario_of, simulated
+from support import CASES, ROOT, chain, drive, run, scenario_of, simulated
 
 PARALLEL = {"kind": "lce", "parallel": True}
 
@@ -158,8 +158,21 @@ def test_the_report_sets_the_delay_saved_beside_its_price(tmp_path):
     )
     section = results.report.read_text().partition("<h2>Parallel")[2].partition("<h2>")[0]
     cells = [cell.partition("<")[0] for cell in section.split("<td>")[1:]]
-    assert cells[:7] == ["lce", "14.0", "–", "0", "0", "0", "15.5"]
-    assert cells[7:] == ["quick", "12.0", "2.00", "1", "0", "1,000,000", "18.0"]
+    assert cells[:8] == ["lce", "14.0", "–", "0", "0", "0", "15.5", "0"]
+    assert cells[8:] == ["quick", "12.0", "2.00", "1", "0", "1,000,000", "18.0", "0"]
+
+
+def test_demotions_are_priced_beside_the_service_cost_and_not_in_it(tmp_path):
+    case, only = CASES / "runs" / "service-cost.toml", ["none", "serial"]
+    results = lab.run(case, on="sim", only=only, out=tmp_path, report=False)
+    none, serial = (results.summaries[label] for label in only)
+    # On each link, a request of 50 KB costs 1 and an object of 1 MB costs 1.
+    assert none["service_cost"]["total"] == pytest.approx(300 * 4 * 2)
+    assert serial["service_cost"]["total"] == pytest.approx(300 * serial["mean_hops"] * 2)
+    assert serial["service_cost"]["total"] < 0.75 * none["service_cost"]["total"]
+    assert serial["fill_service_cost"]["total"] == pytest.approx(
+        2 * serial["counters"]["demotions"]
+    )
 
 
 def test_delays_on_the_four_layer_hierarchy_follow_the_equations():

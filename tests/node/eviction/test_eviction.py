@@ -11,8 +11,8 @@ import pytest
 from cachemesh.lab.testing.one_cache import OneCache
 from cachemesh.node.eviction import POLICIES
 from cachemesh.node.eviction.exd_ahp import priorities
-from cachemesh.scenario import InputError
-from support import chain, read_csv, run, scenario_of, shared
+from cachemesh.scenario import InputError, load
+from support import CASES, chain, read_csv, run, scenario_of, shared
 
 # Hits that libCacheSim 0.3.5 counts on NASA-HTTP for 1 August 1995, and how near ours must be.
 CAPACITIES = 50, 200, 2**20, 2**23  # two in objects, two in bytes
@@ -211,14 +211,45 @@ def test_pbps_evicts_the_lowest_score(partitions):
     assert all(score == pytest.approx(scores[0]) for score, scores in found)
 
 
-def test_rrm_evicts_any_that_is_under_a_threshold_that_rises_by_tenths():
-    cache, threshold, not_lowest = OneCache({"kind": "rrm-pbps", "threshold": 1e-5}, 8), 1e-5, 0
-    for score, scores in pbps_evictions(cache):
-        while scores[0] >= threshold:
-            threshold *= 1.1
-        assert score < threshold == pytest.approx(cache.node.gauges["rrm_threshold"])
-        not_lowest += score > scores[0]
-    assert threshold > 1e-5 and not_lowest > 20
+def test_pbps_scores_the_hits_of_a_copy_that_came_without_a_miss():
+    cache = OneCache("pbps", 2)
+    cache.store.commit(cache.reserve("migrated"))
+    for name in ["migrated"] * 5 + ["other"] * 2:
+        cache.request(name)
+    assert evicted_by(cache, "new") == {"other"}
+
+
+def test_rrm_keeps_marks_until_all_are_marked():
+    cache = OneCache({"kind": "rrm-pbps", "threshold": 1e-5}, 4)
+    threshold, marked, hits, misses, outlived = 1e-5, set(), Counter(), Counter(), 0
+    for count, name in enumerate(zipf_names(3, 8, 1500), start=1):
+        held = set(cache.store.copies)
+        (hits if name in held else misses)[name] += 1
+        score = {n: hits[n] / count * (1 - (hits[n] / count) ** (misses[n] / count)) for n in held}
+        if name in held and score[name] > threshold:
+            marked.add(name)
+        for victim in evicted_by(cache, name):
+            while marked == held:
+                threshold *= 1.1
+                marked = {n for n in held if score[n] > threshold}
+            assert victim not in marked
+            assert threshold == pytest.approx(cache.node.gauges["rrm_threshold"])
+            outlived += any(score[n] < threshold for n in marked)
+    assert threshold > 1e-5 and outlived
+
+
+@pytest.mark.parametrize("seed", range(1, 11))
+def test_rrm_spares_a_marked_copy_whose_score_has_fallen(seed, tmp_path):
+    _, rows = run(load(CASES / "runs" / "rrm.toml", {"seed": seed}), tmp_path)
+    assert [row["status"] for row in rows] == ["miss", "hit", "miss", "miss", "hit"]
+
+
+def test_exd_with_admission_refuses_a_newcomer_until_it_outscores_the_lowest():
+    cache = OneCache({"kind": "exd-ahp", "admission": True, "weights": [3, 2]}, 1)
+    cache.request("a", 1, 1)
+    assert [evicted_by(cache, "b", 1, 2) for _ in range(2)] == [set(), {"a"}]  # 2, then 4
+    assert evicted_by(cache, "a", 1, 1) == {"b"}  # its first 3 still counts
+    assert cache.node.counters["refused_by_exd"] == 1
 
 
 def test_rrm_chooses_at_random_among_those_under_the_threshold():
