@@ -36,6 +36,8 @@ def optima(scenario: Scenario) -> dict[str, Any]:
     plans = {"": demand}
     if table.demand_error is not None:
         plans["_estimated"] = _estimated(demand, table.demand_error, scenario.seed)
+    if table.ranking_error:
+        plans["_misranked"] = _misranked(demand, list(scenario.workload.catalog), scenario.seed)
     overfull = {}
     for suffix, expected in plans.items():
         for key, collaborate in (("collaborative", True), ("non_collaborative", False)):
@@ -64,6 +66,15 @@ def _estimated(demand: Demand, error: float, seed: int) -> Demand:
     }
 
 
+def _misranked(demand: Demand, names: list[str], seed: int) -> Demand:
+    """Each node's counts go to objects drawn at random (Gharaibeh 2017, figure 4.9)."""
+    draws = stream(seed, "ranking error")
+    return {
+        node: dict(zip(draws.sample(names, len(row)), row.values(), strict=True))
+        for node, row in demand.items()
+    }
+
+
 def _place(
     scenario: Scenario, expected: Demand, actual: Demand, collaborate: bool, deadline: float
 ) -> tuple[dict[str, Any], int]:
@@ -73,7 +84,8 @@ def _place(
     caching = retrieval = bound = 0.0
     copies, exact = 0, True
     room = np.array([node.capacity for node in scenario.nodes.values()], dtype=float)
-    wanted = {name for row in actual.values() for name in row}
+    # A plan pays for its copies of an object that nobody asks for.
+    wanted = {name for demand in (expected, actual) for row in demand.values() for name in row}
     for name, item in scenario.workload.catalog.items():
         if name not in wanted:
             continue

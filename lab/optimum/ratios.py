@@ -7,6 +7,8 @@ NAMES = {
     "non_collaborative": "Non-collaborative",
     "collaborative_estimated": "Collaborative, from estimates",
     "non_collaborative_estimated": "Non-collaborative, from estimates",
+    "collaborative_misranked": "Collaborative, from a wrong ranking",
+    "non_collaborative_misranked": "Non-collaborative, from a wrong ranking",
     "eviction": "Eviction cost of the one cache",
 }
 
@@ -33,7 +35,7 @@ def describe(optima: dict[str, Any], summaries: dict[str, Any]) -> list[tuple[st
             continue
         if found["exact"]:
             rows.append((name, f"{found['total']:,.6g}"))
-        elif "estimated" in key:
+        elif "bound" not in found:
             rows.append((name, f"{found['total']:,.6g}, by a plan that time cut short"))
         else:
             best = "" if found["total"] is None else f", at most {found['total']:,.6g}"

@@ -73,6 +73,23 @@ def test_the_optima_equal_brute_force(seed):
     assert found["non_collaborative_estimated"]["total"] > found["non_collaborative"]["total"]
 
 
+def test_a_plan_from_a_wrong_ranking_pays_for_its_copy_and_for_the_true_requests():
+    def found(seed):
+        document = {
+            "seed": seed,
+            "optimum": {"ranking_error": True},
+            "topology": {"links": chain("o", "a", cost=1)},
+            "defaults": {"price": 3},
+            "workload": {"zipf": {"alpha": 50, "contents": 2, "requests": 10}, "size": "1MB"},
+            "strategies": {"occ": {}},
+        }
+        own = optima(from_document(document, Path("two.toml")))
+        return tuple(own[f"{k}collaborative_misranked"]["total"] for k in ("", "non_"))
+
+    # All ten requests are for one object, and the plan stores either that or the other.
+    assert {found(seed) for seed in range(8)} == {(3, 3), (13, 13)}
+
+
 def test_a_copy_is_whole_where_halves_would_be_cheaper():
     # Three clients alternate with three caches on a ring. Half a copy at each would cost 6.
     graph = nx.cycle_graph(6)
