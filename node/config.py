@@ -59,6 +59,7 @@ class NodeConfig(NodeSettings, frozen=True, kw_only=True):
     prices: Prices = field(default_factory=dict)
     given: Any = None  # this node's share of what the strategy's files say
     neighbours: list[Neighbour] = field(default_factory=list)
+    expire: bool = False  # a copy is dropped when its object's lifetime is over
     driven: bool = False  # the strategy starts when a driver first sets the clock
 
     def __post_init__(self) -> None:

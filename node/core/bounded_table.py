@@ -7,6 +7,8 @@ from typing import TypeVar
 K = TypeVar("K")
 V = TypeVar("V")
 
+_set = OrderedDict.__setitem__
+
 
 class BoundedTable(OrderedDict[K, V]):
     """Beyond `limit` rows it forgets the one that was longest unused, and says so."""
@@ -16,12 +18,20 @@ class BoundedTable(OrderedDict[K, V]):
         self._limit = limit
         self._forgot = forgot
 
-    def put(self, key: K, value: V) -> V:
-        self[key] = value
-        self.move_to_end(key)
+    def __setitem__(self, key: K, value: V) -> None:
+        """A row that is there keeps its place, as in any dictionary."""
+        _set(self, key, value)
         if len(self) > self._limit:
             self.popitem(last=False)
             self._forgot()
+
+    def put(self, key: K, value: V) -> V:
+        """Set a row, and count that as a use."""
+        if key in self:
+            _set(self, key, value)
+            self.move_to_end(key)
+        else:
+            self[key] = value
         return value
 
     def use(self, key: K, make: Callable[[], V]) -> V:

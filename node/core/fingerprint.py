@@ -21,6 +21,7 @@ def fingerprint(config: NodeConfig) -> dict[str, Any]:
             found[f"{key} to {neighbour.name!r}"] = getattr(neighbour, key)
         found[f"jitter to {neighbour.name!r}"] = neighbour.jitter or None
     found["dilation"] = None if config.dilation == 1 else config.dilation
+    found["expire"] = config.expire or None
     found["prefixes"] = sorted(origin.prefix for origin in config.origins)
     found |= {f"objects under /{origin.prefix}": _objects(origin) for origin in config.origins}
     for key in ("capacity", "price", "lookup", "users", "seed"):

@@ -61,6 +61,7 @@ class Transfer(Struct, eq=False):
     copy: Copy | None = None  # the room that is reserved for it
     next: int = 0  # the segment that is due
     _born: float = 0.0  # when it left the origin, on this node's clock
+    _expires: bool = False  # its lifetime bounds its copies; `_born` is then in `clock.time`
     _segments: list[Segment] = field(default_factory=list)
     _base: int = 0  # the index of the first of those
     _read: int = 0  # by readers that have left
@@ -202,6 +203,10 @@ class Transfer(Struct, eq=False):
         if not first:
             return False
         self.info, self.version, self._born = head.info, version, self._clock.now - head.age
+        if self._store.expire and head.info.lifetime is not None:
+            # While the clock is held, crossing a link takes none of the workload's time.
+            crossing = link.set_round_trip / 2 if link and self._clock.running else 0.0
+            self._expires, self._born = True, self._clock.time - head.age - crossing
         segments = head.info.segments
         self.stop = segments if self.stop is None else min(self.stop, segments)
         if self.steps is not None:
@@ -237,14 +242,17 @@ class Transfer(Struct, eq=False):
         return self._segments[index - self._base] if index < self.next else None
 
     def age(self, now: float) -> float:
-        """Only HTTP objects have one."""
+        """Only HTTP objects have one, and those that expire."""
+        if self._expires:
+            return max(self._clock.time - self._born, 0.0)
         return 0.0 if self.info.headers is None else max(now - self._born, 0.0)
 
     def head_for(self, reader: Reader, note: bytes) -> Head:
         head, now = self.head, self._clock.now
         assert head is not None
         alone = reader is self.opener is self.payer and not (reader.joined or reader.waited)
-        if alone and note == head.note and self.info.headers is None and not self.produced:
+        ageless = self.info.headers is None and not self._expires
+        if alone and note == head.note and ageless and not self.produced:
             return head
         # The data may have been on its way before this reader began to wait for it.
         waiting = max(now - reader.arrived - reader.waited, 0.0)
@@ -305,9 +313,12 @@ class Transfer(Struct, eq=False):
     def _storable(self) -> bool:
         """A stalled reader can keep a transfer open for longer than its object stays fresh."""
         info = self.info
-        return info.shared and (info.max_age is None or self.age(self._clock.now) < info.max_age)
+        limit = info.lifetime if self._expires else info.max_age
+        return info.shared and (limit is None or self.age(self._clock.now) < limit)
 
     def _describe(self, copy: Copy, head: Head) -> None:
         copy.info, copy.version, copy.segments = self.info, self.version, self._segments
         copy.born, copy.cause_status = self._born, head.status
+        if self._expires:
+            copy.ageing = self._clock
         copy.cost = copy.size / MB * head.distance if self.info.cost is None else self.info.cost

@@ -34,6 +34,8 @@ class Copy:
     version: int
     segments: list[Segment]
     born: float  # when it left the origin, on this node's clock
+    ageing: Clock | None = None  # set if its lifetime bounds it; `born` is then in `clock.time`
+    end_of_life: Timer | None = None
     cause = 0  # the request that had it filled, and the status that this request is owed
     cause_status: Status = "hit"
     cost = 0.0  # of losing it: the catalog's, or else that of its retrieval
@@ -53,8 +55,15 @@ class Copy:
         return self.segments[index]
 
     def age(self, now: float) -> float:
-        """Only HTTP objects have one."""
+        """Only HTTP objects have one, and those that expire."""
+        if self.ageing is not None:
+            return max(self.ageing.time - self.born, 0.0)
         return 0.0 if self.info.headers is None else now - self.born
+
+    @property
+    def expires_at(self) -> float:
+        """In `clock.time`, by its object's lifetime alone."""
+        return math.inf if self.ageing is None else self.born + (self.info.lifetime or 0.0)
 
 
 class Listener(Protocol):
@@ -89,6 +98,7 @@ class Store:
         self._new_policy = new_policy
         self.node_name = config.name
         self.capacity = config.capacity
+        self.expire = config.expire
         self.copies: dict[str, Copy] = {}
         self.reserved: dict[str, Copy] = {}
         self.slices: dict[str, Partition] = {}  # by name prefix
@@ -181,6 +191,8 @@ class Store:
             copy.stale_at = copy.born + copy.info.max_age
         if copy.hold is not None:
             copy.expiry = self._clock.at(self._clock.time + copy.hold - ROUNDING, self.drop, copy)
+        if copy.ageing is not None:
+            copy.end_of_life = self._clock.at(copy.expires_at - ROUNDING, self._expire, copy)
         copy.partition.complete(copy)
         self._counters["copies"] += 1
         self._counters["caching_cost"] += copy.size / MB * self.price(copy.name)
@@ -207,8 +219,14 @@ class Store:
             del self.copies[copy.name]
             if copy.expiry is not None:
                 copy.expiry.cancel()
+            if copy.end_of_life is not None:
+                copy.end_of_life.cancel()
             copy.partition.leave(copy)
             self.listener.dropped(copy)
+
+    def _expire(self, copy: Copy) -> None:
+        copy.stale_at = -math.inf  # so that its strategy does not hand it on
+        self.drop(copy)
 
     def clear(self) -> None:
         """Drop everything outside the slices."""

@@ -65,6 +65,7 @@ class Decline(Routed, frozen=True):
     name: Name
     gift: Gift
     free: Count
+    left: Amount | None = None  # until a copy's lifetime is over, and frees more
 
 
 class News(Message, frozen=True):
@@ -218,17 +219,19 @@ class Ripple(Periodic):
             node.fill(name, gift.size, gift.holder, self.options.hold)
             self._accept(name, gift)
         elif message.sender in node.routes:
-            self._full[message.sender] = (
-                message.free,
-                node.clock.time + (self.options.hold or math.inf),
-            )
+            left = math.inf if message.left is None else message.left - ROUNDING
+            until = node.clock.time + min(self.options.hold or math.inf, left)
+            self._full[message.sender] = message.free, until
             self._add_counts(name, gift.counts)
 
     def _accept(self, name: str, gift: Gift) -> None:
         node = self.node
         copy = node.store.claim(name)
         if copy is None:
-            node.route(Decline(gift.holder, node.name, 0, name, gift, node.store.free))
+            copies = node.store.copies.values() if node.config.expire else ()
+            first = min((held.expires_at for held in copies), default=math.inf)
+            left = None if first == math.inf else max(first - node.clock.time, 0.0)
+            node.route(Decline(gift.holder, node.name, 0, name, gift, node.store.free, left))
             return
         self._add_counts(name, gift.counts)
         if copy.transfer is None:
@@ -236,8 +239,8 @@ class Ripple(Periodic):
 
     def stored(self, copy: Copy) -> None:
         node, hold = self.node, self.options.hold
-        copy.state = copy.state or node.clock.time + (hold or math.inf)
-        left = None if hold is None else max(copy.state - node.clock.time, 0.0)
+        copy.state = copy.state or min(node.clock.time + (hold or math.inf), copy.expires_at)
+        left = None if copy.state == math.inf else max(copy.state - node.clock.time, 0.0)
         self._spread(News(copy.name, node.name, self.period, left), self._nearest(copy.name))
 
     def dropped(self, copy: Copy) -> None:
