@@ -86,6 +86,8 @@ def one_plan(scenario: Path, only: str | None, settings: list[str] | None) -> "P
     plan = make_plan(loaded, label)
     for notice in loaded.notices:
         complain(notice, "notice")
+    for warning in plan.warnings:
+        complain(warning, "warning")
     if loaded.document.get("faults"):
         complain("only `run` plays a scenario's faults", "notice")
     if loaded.table.dilation != 1:

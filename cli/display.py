@@ -50,6 +50,9 @@ class Bars(Progress):
     def notice(self, text: str) -> None:
         complain(text, "notice")
 
+    def warning(self, text: str) -> None:
+        complain(text, "warning")
+
     def writing(self, folder: Path) -> None:
         self.folder = folder
         self._bars.start()

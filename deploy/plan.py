@@ -7,9 +7,9 @@ import msgspec
 from msgspec.structs import asdict, replace
 
 from ..node.config import CONTROLLER, Neighbour, NodeConfig
-from ..node.eviction import POLICIES
+from ..node.eviction import POLICIES, Eviction
 from ..node.registry import as_table
-from ..node.strategies import STRATEGIES
+from ..node.strategies import STRATEGIES, Strategy
 from ..node.strategies._provisioning.prices import wire_prices
 from ..protocol.names import node_prefix
 from ..scenario.config.errors import InputError
@@ -18,6 +18,7 @@ from ..scenario.config.schema import convert, subkey
 from ..scenario.config.settings import Limits
 from ..scenario.faults import Fault
 from ..scenario.loading import Scenario
+from .misspelt_hooks import misspelt_hooks
 
 
 @dataclasses.dataclass
@@ -30,6 +31,8 @@ class Plan:
     options: Any  # the same, checked and with defaults
     configs: dict[str, NodeConfig]  # with the controller's, if there is one
     dilation: float = 1.0
+    warnings: list[str] = dataclasses.field(default_factory=list)  # about its plug-ins
+    notices: list[str] = dataclasses.field(default_factory=list)  # about keys that have no effect
 
     def dilated(self, factor: float) -> "Plan":
         configs = {name: replace(config, dilation=factor) for name, config in self.configs.items()}
@@ -98,9 +101,13 @@ def _plan(scenario: Scenario, label: str) -> Plan:
             prices=prices.get(name, {}),
             neighbours=links,
             driven=True,
+            expire=scenario.workload.table.expire,
             **settings,
         )
-    return Plan(scenario, label, strategy, options, configs)
+    warnings = list(misspelt_hooks(kind, Strategy))
+    for policy in sorted({as_table(config.eviction)["kind"] for config in configs.values()}):
+        warnings += misspelt_hooks(POLICIES.find(policy), Eviction)
+    return Plan(scenario, label, strategy, options, configs, warnings=warnings)
 
 
 def _as_sent(given: dict[str, Any]) -> dict[str, Any]:

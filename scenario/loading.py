@@ -31,7 +31,7 @@ from .workload.crowds import CrowdedWorkload
 from .workload.no_workload import NoWorkload
 from .workload.service_classes import ServiceClassWorkload
 from .workload.trace import TraceWorkload
-from .workload.workload import DEFAULT_CONCURRENCY, Workload, WorkloadTable
+from .workload.workload import Workload, WorkloadTable
 from .workload.zipf import ZipfWorkload
 
 FORMAT = 1
@@ -183,25 +183,27 @@ def _workload(table: ScenarioTable, topology: Topology, path: Path, notices: lis
         listed = read_catalog(_beside(path, given.catalog), nodes, notices) if given.catalog else {}
         if given.zipf is not None:
             workload = ZipfWorkload(given, table.seed, origins, clients)
-            workload.prepare(given.zipf, listed, notices)
+            workload.listed = listed
+            workload.prepare(given.zipf, listed)
         else:
             key = "workload.trace"
             workload = TraceWorkload(given, table.seed, origins, clients)
+            workload.listed = listed
             workload.prepare(_beside(path, given.trace or ""), listed, nodes, notices)
     except InputError as error:
         raise error.within(path, key) from None
+    workload.listed = {}
     for name in sorted(topology.left_out & workload.access_nodes):
         topology.check_node(name, key)
     if given.crowds:
-        workload = CrowdedWorkload(workload)
+        consulted, workload = workload.consulted, CrowdedWorkload(workload)
+        workload.consulted = consulted | (workload.consulted - {"clients"})
     if given.classes is not None:
         workload = ServiceClassWorkload(workload, given.classes)
     if given.warmup >= workload.count:
         problem = f"it leaves nothing to measure of {workload.count} requests"
         raise InputError(problem, "workload.warmup")
-    if given.pace != "closed" and given.concurrency != DEFAULT_CONCURRENCY:
-        notices.append(f"workload.concurrency is not used under the {given.pace} pace")
-    if not given.origins and any(n not in listed or not listed[n].origin for n in workload.catalog):
+    if not given.origins and "origin" in workload.consulted:
         notices.append(f"workload.origins is not set, so objects come from {origins[0]}")
     return workload
 

@@ -20,6 +20,7 @@ from ...scenario.faults import Fault
 from ..faults.injector import Injector
 from ..network import Network, RunError
 from ..plan import Plan
+from ..slow_links import too_slow_to_start
 
 T = TypeVar("T")
 
@@ -196,7 +197,9 @@ class SocketNetwork(Network):
             async with asyncio.timeout(self.patience):
                 return await self.wait(task)
         except TimeoutError:
-            problem = f"the nodes did not {verb} within {self.patience:.0f} s; see {self.logs}"
+            slow = too_slow_to_start(self.plan.scenario, self.patience / self.plan.dilation)
+            cause = next(slow, f"see {self.logs}")
+            problem = f"the nodes did not {verb} within {self.patience:.0f} s; {cause}"
             raise RunError(problem) from None
         except ConnectError as error:
             # The back end will know better why, as soon as it has noticed.

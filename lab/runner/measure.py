@@ -13,6 +13,7 @@ from ..metrics.counters import Counters
 from ..metrics.cpu import CpuWatch
 from ..metrics.fidelity import Verdict, judge
 from ..metrics.overhead import overhead
+from ..metrics.slow_links import about_links
 from ..metrics.tally import Tally
 from ..metrics.warnings import about_requests
 from .pace import Pace
@@ -47,6 +48,8 @@ async def measure(
             verdict = judge(network, recorder.tally, counters, cpu.load())
             warnings = [*verdict.warnings, *network.warnings, *pace.faults.doubts()]
     warnings += about_requests(recorder.tally, recorder.warmup_tally, counters)
+    warnings += about_links(scenario, recorder.tally, counters, elapsed)
+    warnings += plan.warnings
     warnings += service_classes.about_guarantees(counters)
     warnings += traffic.about_plan(counters)
     summary = {
@@ -69,7 +72,7 @@ async def measure(
         "messages_before": Counters({}, before).messages(),
         "measurement": network.measurement_traffic(),
         "faults": pace.faults.summary(recorder.start),
-        "notices": [*scenario.notices, *network.notices(scenario)],
+        "notices": [*scenario.notices, *plan.notices, *network.notices(scenario)],
         "warnings": warnings,
     }
     _write_tables(folder, network, recorder.tally, counters)

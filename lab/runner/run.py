@@ -1,7 +1,11 @@
 """Runs each of a scenario's strategies in turn, on a fresh network."""
 
 import asyncio
+<<<<<<< HEAD
 import contextlib
+=======
+import dataclasses
+>>>>>>> 679d032 (Say when a key has no effect, a hook is misspelt, or a link is too slow)
 import functools
 import signal
 import threading
@@ -16,12 +20,14 @@ import uvloop
 from ... import deploy
 from ...deploy.backends.attached import AttachedNetwork, matching
 from ...deploy.network_file import Directory
+from ...deploy.slow_links import too_slow_to_answer
 from ...scenario.config.errors import InputError, unknown
 from ...scenario.loading import Scenario, from_document, load
 from .. import results
 from ..metrics.fidelity import Verdict, whole_factor
 from ..optimum.ratios import ratios
 from ..results import Results
+from . import unused_keys
 from .dilation import forecast
 from .measure import measure
 
@@ -37,6 +43,14 @@ class Progress:
 
     def notice(self, text: str) -> None:
         """Something about how the scenario was read."""
+
+    def warning(self, text: str) -> None:
+        """A likely mistake, found before a sweep starts."""
+        self.notice(text)
+
+    def unused(self, text: str) -> None:
+        """A key that has no effect."""
+        self.notice(text)
 
     def writing(self, folder: Path) -> None:
         """The input has been checked, and results will go here."""
@@ -85,12 +99,16 @@ def run(
         on, labels = "attached", [plan.label]
     folder = results.new_folder(scenario.path.stem) if out is None else Path(out)
     results.claim(folder, labels, on, force)
-    for notice in notices:
+    for notice in (*notices, *too_slow_to_answer(scenario)):
         progress.notice(notice)
+    unused = list(unused_keys.notices((plans[label] for label in labels), on).values())
+    for notice in unused:
+        progress.unused(notice)
     progress.writing(folder)
 
     for label in labels:
-        summary = _measure(backend, on, plans[label], folder / label, progress)
+        plan = dataclasses.replace(plans[label], notices=unused)
+        summary = _measure(backend, on, plan, folder / label, progress)
         results.write_json(folder / label / results.SUMMARY, summary)  # it marks a finished run
         progress.finished(label, summary)
     if scenario.table.optimum:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import deploy
+from ...deploy.slow_links import too_slow_to_answer
 from ...scenario.config.decoding import read_toml
 from ...scenario.config.errors import InputError, unknown
 from ...scenario.loading import Scenario, from_document
@@ -15,7 +16,7 @@ from .. import headline, results
 from ..metrics.cpu import cores
 from ..optimum.ratios import ratios
 from ..runner.run import Progress, plans_for
-from . import plots
+from . import plots, varied_keys
 from .jobs import Job, do_all
 from .manifest import MEANS, PLOTS, RUNS, alone_in, claim, point_name
 from .statistics import Estimate, estimate, metrics
@@ -88,6 +89,9 @@ class _Notices(Progress):
             self._told.add(text)
             self._progress.notice(text)
 
+    def unused(self, text: str) -> None:
+        """A run has one strategy, and the others may have a use for the key."""
+
 
 def sweep(
     scenario: Scenario | str | PathLike[str],
@@ -114,7 +118,11 @@ def sweep(
         (values, from_document(document, path, {**(overrides or {}), **values}))
         for values in _points(keys)
     ]
-    labels = [list(plans_for(point, backend, only)) for _, point in points]
+    labels, findings = [], []
+    for values, point in points:  # all plans at once could fill the memory
+        plans = plans_for(point, backend, only)
+        labels.append(list(plans))
+        findings.append(varied_keys.examine(values, list(plans.values()), on))
     folder = results.new_folder(f"{path.stem}-sweep") if out is None else Path(out)
     runs = [
         run
@@ -123,8 +131,13 @@ def sweep(
     ]
     claim(folder, on, points)
     notices = _Notices(progress)
-    for notice in (notice for _, point in points for notice in point.notices):
+    for _, point in points:
+        for notice in (*point.notices, *too_slow_to_answer(point)):
+            notices.notice(notice)
+    for notice in varied_keys.notices(findings):
         notices.notice(notice)
+    for warning in varied_keys.warnings(findings):
+        progress.warning(warning)
     progress.writing(folder)
     jobs = {job.result: job for run in runs for job in (run.job, run.optimum) if job}
     errors = {}

@@ -70,6 +70,7 @@ class Topology:
     links: list[Link]
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
     left_out: frozenset[str] = frozenset()  # the source's nodes outside its largest part
+    ignored: bool = False  # whether `ignore` took a setting from some link
 
     def graph(self) -> nx.Graph:
         graph = nx.Graph()
@@ -83,6 +84,7 @@ class Topology:
             [link for link in self.links if link.a in nodes and link.b in nodes],
             {node: place for node, place in self.positions.items() if node in nodes},
             self.left_out | (frozenset(self.nodes) - nodes),
+            self.ignored,
         )
 
     def centre(self) -> str:
@@ -100,6 +102,7 @@ class Topology:
 
 def resolve(table: TopologyTable, folder: Path, seed: int, notices: list[str]) -> Topology:
     """Errors name keys relative to `[topology]`."""
+    shared, ignored = _stated(table), False
     if table.source is None:
         whole = graph = _inline(table.links or [])
     else:
@@ -108,12 +111,13 @@ def resolve(table: TopologyTable, folder: Path, seed: int, notices: list[str]) -
         except InputError as error:
             raise error.within(key="source") from None
         graph = largest_part(whole, notices)
-        _drop(graph, table.ignore or [])
-    shared = _stated(table)
+        ignored = _drop(graph, [key for key in table.ignore or [] if key not in shared])
     settings = {(a, b): _with_delay(shared | own) for a, b, own in graph.edges(data=True)}
+    timed = all("delay" in link for link in settings.values())
     if table.source is not None and not _is_generated(table.source):
         notices += link_notices(list(settings.values()))
-    timed = all("delay" in link for link in settings.values())
+    else:  # a network with no delays at all is meant to count hops
+        notices += _partly_stated(list(settings.values()))
     links = [
         Link(
             a,
@@ -135,7 +139,7 @@ def resolve(table: TopologyTable, folder: Path, seed: int, notices: list[str]) -
     if idle := sum(bool(link.queue and not link.bandwidth) for link in links):
         notices.append(f"{idle} links have a queue and no bandwidth, so nothing waits in it")
     places = {node: (x, y) for node, (x, y) in nx.get_node_attributes(graph, "pos").items()}
-    return Topology(list(graph), links, places, frozenset(whole) - frozenset(graph))
+    return Topology(list(graph), links, places, frozenset(whole) - frozenset(graph), ignored)
 
 
 def largest_part(graph: nx.Graph, notices: list[str]) -> nx.Graph:
@@ -158,7 +162,9 @@ def link_notices(links: list[dict[str, Any]]) -> Iterator[str]:
     """What follows from settings that a file gives for only some of its links."""
     links = [_with_delay(link) for link in links]
     if untimed := sum("delay" not in link for link in links):
-        cost = "" if all("cost" in link for link in links) else ", and every link costs 1"
+        costed = sum("cost" in link for link in links)
+        which = "every link that states no cost" if costed else "every link"
+        cost = "" if costed == len(links) else f", and {which} costs 1"
         yield f"{untimed} of {len(links)} links have no delay or length: theirs is 0{cost}"
     elif free := sum(link.get("cost", link["delay"]) == 0 for link in links):
         yield f"{free} of {len(links)} links have a length or cost of 0, and cost nothing"
@@ -166,11 +172,17 @@ def link_notices(links: list[dict[str, Any]]) -> Iterator[str]:
         yield f"{unlimited} of {len(links)} links have no bandwidth, and so no limit"
 
 
-def _drop(graph: nx.Graph, keys: Collection[str]) -> None:
+def _partly_stated(links: list[dict[str, Any]]) -> Iterator[str]:
+    """Where only some links have a delay, one that was forgotten changes the cost of all."""
+    if 0 < sum("delay" in link for link in links) < len(links):
+        yield next(link_notices(links))
+
+
+def _drop(graph: nx.Graph, keys: Collection[str]) -> bool:
+    """Return whether any link had one of them."""
     dropped = {*keys, "km"} if "delay" in keys else set(keys)
-    for _, _, link in graph.edges(data=True):
-        for key in dropped:
-            link.pop(key, None)
+    found = [link.pop(key, None) for _, _, link in graph.edges(data=True) for key in dropped]
+    return any(value is not None for value in found)
 
 
 def _stated(table: LinkSettings) -> dict[str, float]:
@@ -200,6 +212,11 @@ def _inline(links: list[LinkTable]) -> nx.Graph:
 
 def _is_generated(source: str) -> bool:
     return source.partition(":")[0] in (*GENERATORS, *PAPER_NETWORKS)
+
+
+def is_file(table: TopologyTable) -> bool:
+    source = table.source
+    return source is not None and not (_is_generated(source) or source.startswith("topohub:"))
 
 
 def _from_source(table: TopologyTable, folder: Path, seed: int, notices: list[str]) -> nx.Graph:

@@ -1,6 +1,6 @@
 """The `[workload]` table, and what every kind of workload offers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta, field
@@ -15,7 +15,6 @@ from .trace_options import TraceOptions
 
 DEFAULT_RATE = 100.0
 DEFAULT_SIZE = 16_000
-DEFAULT_CONCURRENCY = 16
 MAX_OBJECT_NAME = 1400  # leaves room on the wire for the longest prefix
 
 
@@ -42,6 +41,7 @@ class WorkloadTable(TraceOptions, frozen=True, kw_only=True):
     catalog: str | None = None
     size: Size | SizeDistribution = DEFAULT_SIZE  # of objects that have no other
     lifetime: Span | TimeDistribution | None = None
+    expire: bool = False  # the lifetime bounds every strategy's copies
     cost: Number | Distribution | None = None
     crowds: list[CrowdTable] = field(default_factory=list)
     classes: ClassesTable | None = None
@@ -50,7 +50,7 @@ class WorkloadTable(TraceOptions, frozen=True, kw_only=True):
     pace: Literal["open", "closed", "sequential"] = "open"
     rate: Positive | None = None
     arrivals: Literal["even", "poisson"] = "even"
-    concurrency: Annotated[int, Meta(ge=1, le=10_000)] = DEFAULT_CONCURRENCY
+    concurrency: Annotated[int, Meta(ge=1, le=10_000)] = 16
     warmup: Annotated[int, Meta(ge=0)] = 0
     timeout: Annotated[Span, Meta(le=3600)] = 10.0
 
@@ -101,6 +101,9 @@ class Workload:
         self.access_nodes: set[str] = set()
         self.count = 0
         self.start = self.duration = 0.0  # in workload time
+        # The keys of the table that some object or request has taken its value from.
+        self.consulted = {"clients"}
+        self.listed: Mapping[str, tuple[object, ...]] = {}  # the catalog's rows, while it is read
 
     def requests(self) -> Iterator[Request]:
         raise NotImplementedError
@@ -115,7 +118,9 @@ class Workload:
 
     def item_for(self, name: str, size: int | None = None) -> Item:
         """An object of which the catalog says nothing."""
-        table = self.table
+        table, row = self.table, self.listed.get(name) or (None,) * len(Item._fields)
+        stated = (row[0] if size is None else size, *row[1:])
+        self.consulted.update(k for k, v in zip(Item._fields, stated, strict=True) if v is None)
         if size is None:
             own = table.zipf.size if table.zipf else None
             size = round(self._drawn(table.size if own is None else own, "size", name) or 0)
@@ -130,6 +135,7 @@ class Workload:
 
     def times(self) -> Iterator[float]:
         """Arrival times at the workload's rate, without end."""
+        self.consulted.add("rate")
         rate = self.table.rate or DEFAULT_RATE
         draws = stream(self.seed, "arrivals")
         number, time = 0, 0.0

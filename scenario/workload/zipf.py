@@ -75,13 +75,12 @@ def _add_logs(a: float, b: float) -> float:
 class ZipfWorkload(Workload):
     """Objects are the catalog's, most popular first, or else c0, c1 and so on."""
 
-    def prepare(self, zipf: ZipfTable, listed: dict[str, Listing], notices: list[str]) -> None:
-        if listed and zipf.contents not in (len(listed), ZipfTable().contents):
-            notices.append(f"zipf.contents is not used: the catalog has {len(listed):,} objects")
+    def prepare(self, zipf: ZipfTable, listed: dict[str, Listing]) -> None:
         for name in listed or (f"c{rank}" for rank in range(zipf.contents)):
             default = self.item_for(name)
             self.catalog[name] = listed[name].over(default) if listed else default
         self._names = list(self.catalog)
+        self.consulted.add("rate")
         self.count = zipf.requests
         self.duration = zipf.requests / (self.table.rate or DEFAULT_RATE)
         self.access_nodes = set(self.clients)

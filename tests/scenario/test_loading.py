@@ -70,19 +70,23 @@ def test_a_key_that_would_be_misread_is_refused(overrides, problem):
         load(**overrides)
 
 
+def test_caches_that_are_too_small_get_a_notice():
+    (notice,) = load(workload__origins=["n0"], defaults__capacity=100).notices
+    assert "no object fits" in notice
+
+
 @pytest.mark.parametrize(
-    ("overrides", "notice"),
+    ("first", "second", "notice"),
     [
-        ({"defaults__capacity": 100}, "no object fits"),
-        ({"workload__concurrency": 4}, "not used under the open pace"),
-        ({"workload__concurrency": 4, "workload__pace": "closed"}, None),
-        ({"workload__zipf__contents": 5, "workload__catalog": "c.csv"}, "the catalog has 2"),
-        ({"workload__zipf__contents": 2, "workload__catalog": "c.csv"}, None),
+        ({"delay": "5ms"}, {}, "theirs is 0, and every link costs 1"),
+        ({"delay": "5ms", "cost": 3}, {}, "and every link that states no cost costs 1"),
+        ({"delay": "5ms"}, {"delay": "1ms"}, None),
+        ({}, {}, None),
     ],
 )
-def test_a_key_that_has_no_effect_gets_a_notice(overrides, notice, tmp_path):
-    (tmp_path / "c.csv").write_text("name\nx\ny\n")
-    notices = load(tmp_path, workload__origins=["n0"], **overrides).notices
+def test_one_missing_delay_among_listed_links_gets_a_notice(first, second, notice):
+    links = [{"a": "a", "b": "b"} | first, {"a": "b", "b": "c"} | second]
+    notices = load(topology={"links": links}, workload__origins=["a"]).notices
     assert [notice in text for text in notices] == [True] * bool(notice)
 
 
