@@ -1,11 +1,8 @@
 """Runs each of a scenario's strategies in turn, on a fresh network."""
 
 import asyncio
-<<<<<<< HEAD
 import contextlib
-=======
 import dataclasses
->>>>>>> 679d032 (Say when a key has no effect, a hook is misspelt, or a link is too slow)
 import functools
 import signal
 import threading
