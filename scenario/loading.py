@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 import networkx as nx
-from msgspec import field
+from msgspec import field, structs
 
+from .budget import BudgetTable, capacities
 from .config.decoding import read_toml
 from .config.errors import InputError
 from .config.schema import Table, convert, subkey
@@ -44,6 +45,7 @@ class ScenarioTable(Table, frozen=True, kw_only=True):
     topology: TopologyTable
     defaults: NodeSettings = field(default_factory=NodeSettings)
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    budget: BudgetTable | None = None
     workload: WorkloadTable | None = None  # a network that is only brought up needs none
     strategies: dict[str, dict[str, Any]]
     prices: str | None = None
@@ -124,6 +126,15 @@ def _resolve(document: dict[str, Any], path: Path) -> Scenario:
         settings = convert(document.get("defaults", {}) | own, NodeSettings, subkey("nodes", name))
         if name in nodes:
             nodes[name] = settings
+    if table.budget is not None:
+        origins = {item.origin for item in workload.catalog.values()}
+        origins.update(workload.table.origins or (), (n for n in nodes if nodes[n].origins))
+        unset = [name for name in nodes if "capacity" not in table.nodes.get(name, {})]
+        caches = [name for name in unset if name not in origins]
+        shares = capacities(table.budget, caches, topology, workload, notices)
+        nodes |= {
+            name: structs.replace(nodes[name], capacity=shares.get(name, 0)) for name in unset
+        }
     largest = max(node.capacity for node in nodes.values())
     if 0 < largest < min((item.size for item in workload.catalog.values()), default=0):
         notices.append(f"no object fits in any cache: the largest capacity is {largest:,} bytes")

@@ -14,6 +14,7 @@ from ..metrics.cpu import CpuWatch
 from ..metrics.fidelity import Verdict, judge
 from ..metrics.overhead import overhead
 from ..metrics.slow_links import about_links
+from ..metrics.stretch import Stretch
 from ..metrics.tally import Tally
 from ..metrics.warnings import about_requests
 from .pace import Pace
@@ -35,7 +36,8 @@ async def measure(
         recorder = Recorder(file, table.warmup, advance)
         async with network:
             startup = time.monotonic() - started
-            pace, requests = Pace(network, table, recorder.record), scenario.workload.requests()
+            stretch = Stretch(scenario, recorder.record)
+            pace, requests = Pace(network, table, stretch.record), scenario.workload.requests()
             before = await network.counters()
             await network.set_clock(0.0, running=False)  # strategies send their opening messages
             if table.warmup:
@@ -65,6 +67,7 @@ async def measure(
         "warmup": table.warmup,
         "startup_s": startup,
         **_figures(recorder.tally, counters),
+        "path_stretch": stretch.mean(),
         **overhead(scenario.table.tariff, recorder.tally, counters),
         **traffic.figures(len(scenario.workload.catalog), recorder.tally, counters),
         "classes": service_classes.figures(recorder.tally, counters, table.pace),

@@ -91,17 +91,26 @@ def _stores_nothing(run: RunFacts, key: Key) -> Any:
 
 
 def _capacity(run: RunFacts, key: Key) -> Any:
+    if run.scenario.table.budget and key[0] != "budget":
+        # A node with a capacity of its own leaves its share to the others.
+        return key[0] == "defaults" and "[budget] sets the capacities"
     if run.kind == "none":  # which still searches the caches
         searched = run.scenario.table.tariff.search or any(n.lookup for n in run.nodes.values())
         return not searched and _stores_nothing(run, key)
     # Under the other kinds, a capacity counts even where nothing is stored.
     plain = run.kind in (ON_PATH | NEVER_EVICT | {"crc", "ccn"}) - {"probcache"}
-    return plain and _each_node(run, key, run.bypassed)
+    return plain and key[0] != "budget" and _each_node(run, key, run.bypassed)
 
 
 def _ample_capacity(run: RunFacts, key: Key) -> Any:
-    ample = run.kind in _BLIND_TO_ROOM and all(map(run.holds_everything, _nodes_of(run, key)))
+    nodes = run.caches if key[0] == "budget" else _nodes_of(run, key)
+    ample = run.kind in _BLIND_TO_ROOM and nodes and all(map(run.holds_everything, nodes))
     return ample and "the whole catalog fits in each cache"
+
+
+def _top(run: RunFacts, key: Key) -> Any:
+    budget = run.scenario.table.budget
+    return budget and budget.split != "consolidated" and 'it is for split = "consolidated"'
 
 
 def _price(run: RunFacts, key: Key) -> Any:
@@ -157,7 +166,7 @@ def _stated_by_all(run: RunFacts, key: Key) -> Any:
 
 def _origins(run: RunFacts, key: Key) -> Any:
     sets_clients = not run.table.clients and "clients" in run.workload.consulted
-    return not sets_clients and _stated_by_all(run, ("origin",))
+    return not (sets_clients or run.scenario.table.budget) and _stated_by_all(run, ("origin",))
 
 
 def _times(run: RunFacts, key: Key) -> Any:
@@ -195,6 +204,10 @@ def _eviction_cost(run: RunFacts, key: Key) -> Any:
 
 def _one_object(run: RunFacts, key: Key) -> Any:
     return len(run.workload.catalog) == 1 and "there is only one object"
+
+
+def _equally_popular(run: RunFacts, key: Key) -> Any:
+    return run.table.zipf and not run.table.zipf.alpha and "at alpha = 0, all ranks weigh the same"
 
 
 def _contents(run: RunFacts, key: Key) -> Any:
@@ -267,7 +280,8 @@ _RULES: list[tuple[str, Rule]] = [
     ),
     ("nodes.*", lambda run, key: key[1] not in run.nodes and "the node is left out"),
     ("defaults.*", _overridden_by_nodes),
-    ("NODE.capacity", _capacity),
+    ("NODE.capacity budget", _capacity),
+    ("budget.top", _top),
     ("NODE.price prices", _stores_nothing),
     ("NODE.price", _price),
     ("NODE.lookup", _without_cache),
@@ -299,6 +313,8 @@ _RULES: list[tuple[str, Rule]] = [
     ("workload.limit", _limit),
     ("workload.zipf.contents", _other_contents),
     ("workload.zipf.alpha workload.zipf.ranking workload.zipf.half_life", _one_object),
+    ("workload.zipf.q", _one_object),
+    ("workload.zipf.q workload.zipf.ranking", _equally_popular),
     ("workload.classes.shifts.*", _late_shift),
     ("strategies.*.parallel", _parallel),
     ("strategies.*.hold strategies.*.period", _late_expiry),
@@ -321,7 +337,7 @@ _RULES: list[tuple[str, Rule]] = [
 # Varying these gives equal rows. A single run has no need of a notice, or gets one elsewhere.
 _RULES_FOR_SWEEPS: list[tuple[str, Rule]] = [
     ("topology.*", _link_setting_unapplied),
-    ("NODE.capacity", _ample_capacity),
+    ("NODE.capacity budget.total budget.share", _ample_capacity),
     ("NODE.gateway", _daemons_only),
     ("workload.zipf.contents", _contents),
     ("dilation", lambda run, _: run.on == "sim" and "nodes take no time on sim"),

@@ -20,6 +20,7 @@ MAX_OBJECT_NAME = 1400  # leaves room on the wire for the longest prefix
 
 class ZipfTable(Table, frozen=True, kw_only=True):
     alpha: Number = 0.8
+    q: Number = 0.0  # Mandelbrot's shift of the ranks
     contents: Annotated[int, Meta(ge=1, le=50_000_000)] = 1000
     requests: Natural = 10_000
     size: Size | SizeDistribution | None = None

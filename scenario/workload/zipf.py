@@ -1,4 +1,4 @@
-"""Requests whose popularity follows Zipf's law."""
+"""Requests whose popularity follows Zipf's law, or Mandelbrot's form of it."""
 
 import bisect
 import itertools
@@ -84,7 +84,9 @@ class ZipfWorkload(Workload):
         self.count = zipf.requests
         self.duration = zipf.requests / (self.table.rate or DEFAULT_RATE)
         self.access_nodes = set(self.clients)
-        weights = array("d", (rank**-zipf.alpha for rank in range(1, len(self._names) + 1)))
+        # Over the first rank's, so that they cannot all underflow.
+        ranks = ((rank + zipf.q) / (1 + zipf.q) for rank in range(1, len(self._names) + 1))
+        weights = array("d", (rank**-zipf.alpha for rank in ranks))
         births = self._births(zipf.half_life) if zipf.half_life else []
 
         def popularity(node: str | None) -> _Steady | _Fading:
