@@ -106,24 +106,6 @@ class Steer(Record, frozen=True):
     fill: bool = False  # this is that fill's own interest
 
 
-class Interest(Message, frozen=True):
-    traffic = "transfer"
-    id: Count  # chosen by the sender, for this connection only
-    name: Name
-    hops: Hops = 0
-    timeout: Annotated[float, Meta(ge=0, le=3600)] = TIMEOUT
-    note: Note = b""
-    steer: Steer | None = None
-    service_class: Annotated[int, Meta(ge=0, le=255)] = 1
-    credit: Count = WINDOW
-    first: Count = 0
-    stop: Count | None = None  # one past the last segment wanted; 0 asks for the head alone
-    version: Count | None = None
-    solo: bool = False  # never share a transfer
-    trace: bool = False
-    spare: bool = False  # a search below is going to hit, so this must leave no mark on a cache
-
-
 class Info(Record, frozen=True):
     """What the origin says of an object."""
 
@@ -143,6 +125,32 @@ class Info(Record, frozen=True):
         """The bytes in one segment."""
         left = self.size - index * self.step
         return left if left < self.step else self.step
+
+
+class Held(Record, frozen=True):
+    """A stale copy of an HTTP object. Its headers have the validator for the origin's server."""
+
+    version: Count
+    info: Info
+
+
+class Interest(Message, frozen=True):
+    traffic = "transfer"
+    id: Count  # chosen by the sender, for this connection only
+    name: Name
+    hops: Hops = 0
+    timeout: Annotated[float, Meta(ge=0, le=3600)] = TIMEOUT
+    note: Note = b""
+    steer: Steer | None = None
+    service_class: Annotated[int, Meta(ge=0, le=255)] = 1
+    credit: Count = WINDOW
+    first: Count = 0
+    stop: Count | None = None  # one past the last segment wanted; 0 asks for the head alone
+    version: Count | None = None
+    solo: bool = False  # never share a transfer
+    trace: bool = False
+    spare: bool = False  # a search below is going to hit, so this must leave no mark on a cache
+    held: Held | None = None  # the sender needs no bytes if this version is still current
 
 
 class Head(Record, frozen=True):
@@ -169,6 +177,13 @@ class Data(Message, frozen=True):
     checksum: Count
     payload: bytes
     head: Head | None = None
+
+
+class Unchanged(Message, frozen=True):
+    """In place of data: what the interest `held` is current. Older nodes never ask for one."""
+
+    id: Count
+    head: Head
 
 
 class Credit(Message, frozen=True):
@@ -226,4 +241,4 @@ TRANSIENT = frozenset(
 )
 
 TRANSFER_MESSAGES = (Interest, Data, Credit, Negative, Nack)
-LINK_MESSAGES = (*TRANSFER_MESSAGES, Wanted, Adverts, Keepalive, Bye)
+LINK_MESSAGES = (*TRANSFER_MESSAGES, Unchanged, Wanted, Adverts, Keepalive, Bye)

@@ -43,6 +43,7 @@ from ...protocol.messages import (
     Reason,
     Status,
     Steer,
+    Unchanged,
     Wanted,
 )
 from ...protocol.names import prefix_of
@@ -270,6 +271,8 @@ class Forwarder:
         transfer = Transfer.of(reader, self._store, self._clock, self._limits.window)
         if key is not None:
             transfer.key, self.pending[key] = key, transfer
+        if reader.held is not None or self._store.stale:
+            transfer.make_conditional(reader.held)
         if not (self.producers and self._produced_here(reader)):
             self._strategy.forward(transfer, reader)
         self._send(transfer, reader)
@@ -314,6 +317,8 @@ class Forwarder:
         """See `Node.fill`."""
         fill = self._unasked(Fill, name)
         fill.steer = Steer(source, cause, fill=True)
+        if self._store.stale:
+            fill.make_conditional(None)
         if not fill.keep(size, hold, evict):
             return False
         assert fill.copy is not None
@@ -364,6 +369,26 @@ class Forwarder:
             if transfer.copy is not None:
                 self._store.commit(transfer.copy)
         self._pass_on(transfer, data)
+
+    def unchanged(self, face: Face, message: Unchanged) -> None:
+        """The answer to a conditional interest, if the stale copy's bytes will do."""
+        transfer = face.transfers.get(message.id)
+        if transfer is None:
+            return
+        if not transfer.take_unchanged(message.head, face.link):
+            self._abort(transfer, Reason.CORRUPT, f"{self.name} has no such stale copy")
+            return
+        self._counters["revalidations"] += transfer.whole
+        self._data_began(transfer)
+        self._close(transfer)
+        if transfer.copy is not None:
+            self._store.commit(transfer.copy)
+        for reader in tuple(transfer.readers):
+            if transfer.whole or reader.holds(transfer):
+                self._offer(transfer, reader)
+            elif reader.transfer is transfer:  # it joined, and this node has no bytes for it
+                self._leave(reader)
+                self._aggregate(reader)
 
     def _data_began(self, transfer: Transfer) -> None:
         if not transfer.produced:
@@ -418,7 +443,10 @@ class Forwarder:
         return transfer.head_for(reader, note)
 
     def _deliver(self, reader: Reader, source: Source, head: Head) -> None:
-        if source.info.size <= SEGMENT and reader.send_whole(source, head):
+        if reader.held is not None and reader.holds(source):
+            reader.send_unchanged(head)
+            self._end(reader)
+        elif source.info.size <= SEGMENT and reader.send_whole(source, head):
             self._answered(reader)  # most objects need no more than this
         elif problem := reader.objection(source):
             self.refuse(reader, *problem)

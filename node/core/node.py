@@ -29,6 +29,7 @@ from ...protocol.messages import (
     Nack,
     Negative,
     Routed,
+    Unchanged,
     Wanted,
 )
 from ...protocol.names import prefix_of
@@ -114,6 +115,7 @@ class Node:
         self._handlers: dict[type, Callable[[Face, Any], None]] = {
             Interest: forwarder.interest,
             Data: forwarder.data,
+            Unchanged: forwarder.unchanged,
             Credit: forwarder.credit,
             Negative: forwarder.negative,
             Wanted: forwarder.wanted,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol, Self
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from ...protocol.messages import Data, Head, Info, Interest, Reason, Status, Steer
+from ...protocol.messages import Data, Head, Held, Info, Interest, Reason, Status, Steer, Unchanged
 from ...protocol.segments import Segment
 from ..timers import Timer
 from .face import Face
@@ -75,6 +75,7 @@ class Reader(Struct, eq=False):
     steer: Steer | None = None
     note: bytes = b""
     spare: bool = False  # see `parallel_lookup`, also for `covered`
+    held: Held | None = None  # the stale copy of a node below
 
     # Where it stands
     phase: Phase = "admitted"
@@ -118,6 +119,7 @@ class Reader(Struct, eq=False):
         )
         if face.link is not None:  # only strategies may steer or annotate, and no client
             reader.steer, reader.note, reader.spare = interest.steer, interest.note, interest.spare
+            reader.held = interest.held
         if interest.trace:
             reader.steps = []
         return reader
@@ -185,6 +187,15 @@ class Reader(Struct, eq=False):
     def send_head(self, source: Source, head: Head) -> None:
         self.face.room -= 1
         self.face.send(Data(self.interest.id, 0, source.version, 0, b"", head))
+
+    def holds(self, source: Source) -> bool:
+        """Whether the node below has this version's bytes already."""
+        return self.held is not None and self.whole and self.held.version == source.version
+
+    def send_unchanged(self, head: Head) -> None:
+        if self.steps is not None:
+            head = replace(head, trace=tuple(self.steps))
+        self.face.send(Unchanged(self.interest.id, head))
 
     def send_whole(self, source: Source, head: Head) -> bool:
         """Send an object of one segment, and return whether nothing stood in the way."""

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
-from ...protocol.messages import TIMEOUT, WINDOW, Credit, Data, Head, Info, Interest, Steer
+from ...protocol.messages import TIMEOUT, WINDOW, Credit, Data, Head, Held, Info, Interest, Steer
 from ...protocol.segments import Segment, intact
 from ...scenario.config.units import MB
 from ..clock import Clock
@@ -45,6 +46,8 @@ class Transfer(Struct, eq=False):
     first: int = 0
     stop: int | None = None
     spare: bool = False  # see `parallel_lookup`
+    held: Held | None = None  # the version that it asks about, if it is conditional
+    stale: Copy | None = None  # the bytes of that, unless they are a node's below
     key: Key | None = None  # under which others can join it
     target: str = ""
     face: Face | None = None  # set from when the interest leaves until the transfer ends
@@ -57,6 +60,7 @@ class Transfer(Struct, eq=False):
     info: Info = _UNKNOWN
     version: int = 0
     produced: bool = False  # it comes from an origin of this node's own
+    revalidated: bool = False  # a head came, and no bytes
     note_down: bytes = b""
     copy: Copy | None = None  # the room that is reserved for it
     next: int = 0  # the segment that is due
@@ -106,6 +110,7 @@ class Transfer(Struct, eq=False):
         if self.head is not None:
             self._describe(copy, self.head)
         if not self._store.reserve(copy, evict):
+            self.explain("stores no copy: it has no room for it, or its policy does not admit it")
             return False
         self.copy = copy
         if self.steps is not None:
@@ -143,6 +148,14 @@ class Transfer(Struct, eq=False):
         ours, theirs = self.steer, reader.steer
         return bool(ours and theirs and theirs.fill and ours.cause == theirs.cause)
 
+    def make_conditional(self, below: Held | None) -> None:
+        """Ask about this node's stale copy, or else about that of the node below."""
+        if self.whole:
+            stale = self.stale = self._store.stale.get(self.name)
+            self.held = below if stale is None else Held(stale.version, stale.info)
+            if stale is not None:
+                self.explain("asks whether its stale copy is still current")
+
     def send(self, face: Face, reader: Reader | None, solo: bool) -> None:
         self.face = face
         self.id = face.last_id = face.last_id + 1
@@ -169,6 +182,7 @@ class Transfer(Struct, eq=False):
                 solo,
                 self.steps is not None,
                 self.spare,
+                self.held,
             )
         )
 
@@ -211,11 +225,33 @@ class Transfer(Struct, eq=False):
         self.stop = segments if self.stop is None else min(self.stop, segments)
         if self.steps is not None:
             self.steps.extend(head.trace)
+        if self.stale is not None:
+            self._store.stale.discard(self.name)
+            self.stale = None
         if self.copy is not None:  # reserved before the size was certain
             if self.copy.size == head.info.size and self._storable():
                 self._describe(self.copy, head)
             else:
                 self._store.release(self.copy)
+        return True
+
+    def take_unchanged(self, head: Head, link: Link | None) -> bool:
+        """End with the stale copy's segments, or else with none. Return whether it was due."""
+        held, stale = self.held, self.stale
+        if held is None or self.head is not None or head.info.size != held.info.size:
+            return False
+        if stale is None:
+            self.whole, self.stop = False, 0
+            if self.copy is not None:
+                self._store.release(self.copy)
+        self.take_head(head, held.version, link)
+        assert self.head is not None
+        self.head, self.revalidated = replace(self.head, unshared=0.0), True  # no bytes to pay for
+        if stale is not None:
+            stale.revalidated = True
+            self._segments += stale.segments
+            self.next = self._read = len(self._segments)
+            self.explain("its stale copy is still current")
         return True
 
     def take_segment(self, data: Data) -> bool:

@@ -17,7 +17,8 @@ from ...protocol.messages import Info, Interest, Reason
 from ...scenario.config.errors import InputError
 from ...scenario.config.origins import OriginConfig
 from ..daemon.daemon import Daemon
-from .producer import Content, Refusal, producing, version_of
+from .producer import Content, Refusal, no_bytes, producing, version_of
+from .revalidation import own_tag
 
 INDEX = "index.html"
 # A file's times are only as fine as the kernel's tick, so a second write within one leaves no mark.
@@ -45,18 +46,19 @@ class Folder:
     async def open(self, rest: str, interest: Interest) -> AsyncIterator[Content]:
         path = os.fsdecode(unquote_to_bytes(rest.partition("?")[0]))
         path += INDEX if not path or path.endswith("/") else ""
-        try:
-            with await asyncio.to_thread(self._open, path.split("/")) as file:
-                yield await self._content(file, path)
-        except IsADirectoryError:
-            yield _add_slash(path, rest)
-        except PermissionError:
-            yield _bare_reply(403, {})
-        except OSError as error:
-            if error.errno in _ABSENT:
-                raise Refusal(Reason.NOT_FOUND, "the folder has no such file") from None
-            reason = Reason.OVERLOADED if error.errno == errno.EMFILE else Reason.ORIGIN_ERROR
-            raise Refusal(reason, f"the file cannot be read: {error.strerror}") from None
+        with contextlib.ExitStack() as stack:
+            try:
+                file = stack.enter_context(await asyncio.to_thread(self._open, path.split("/")))
+                content = await self._content(file, path)
+            except IsADirectoryError:
+                content = _add_slash(path, rest)
+            except PermissionError:
+                content = _bare_reply(403, {})
+            except OSError as error:
+                if error.errno in _ABSENT:
+                    raise Refusal(Reason.NOT_FOUND, "the folder has no such file") from None
+                raise _unreadable(error) from None
+            yield content
 
     def _open(self, parts: list[str]) -> io.FileIO:
         absent = FileNotFoundError(errno.ENOENT, "absent")
@@ -92,7 +94,7 @@ class Folder:
         now = time.time()
         headers = {
             "Content-Type": f"{kind}; charset=utf-8" if kind.startswith("text/") else kind,
-            "ETag": f'"{version:x}"',
+            "ETag": own_tag(version),
             "Last-Modified": formatdate(min(max(state.st_mtime, 0), now), usegmt=True),
             "Cache-Control": f"max-age={self._max_age}",
             "Date": formatdate(now, usegmt=True),
@@ -126,13 +128,21 @@ async def _settled(file: io.FileIO) -> os.stat_result:
 
 
 def _read(file: io.FileIO, opened: os.stat_result, offset: int, length: int) -> bytes:
-    block = os.pread(file.fileno(), length, offset)
-    state = os.fstat(file.fileno())
+    try:
+        block = os.pread(file.fileno(), length, offset)
+        state = os.fstat(file.fileno())
+    except OSError as error:  # a network file system checks permissions on each read
+        raise _unreadable(error) from None
     # Being replaced or deleted changes a file's ctime, but not the bytes that are open here.
     compared = 2 if state.st_nlink < opened.st_nlink else 3
     if len(block) != length or _marks(state)[:compared] != _marks(opened)[:compared]:
         raise Refusal(Reason.CHANGED, "the file changed while it was read")
     return block
+
+
+def _unreadable(error: OSError) -> Refusal:
+    reason = Reason.OVERLOADED if error.errno == errno.EMFILE else Reason.ORIGIN_ERROR
+    return Refusal(reason, f"the file cannot be read: {error.strerror}")
 
 
 def _add_slash(path: str, rest: str) -> Content:
@@ -143,8 +153,5 @@ def _add_slash(path: str, rest: str) -> Content:
 
 
 def _bare_reply(status: int, headers: dict[str, str]) -> Content:
-    async def read(offset: int, length: int) -> bytes:
-        return b""
-
     info = Info(0, shared=False, headers=headers | {":status": str(status)})
-    return Content(info, 0, read, time.monotonic())
+    return Content(info, 0, no_bytes, time.monotonic())

@@ -1,12 +1,11 @@
 """The HTTP gateway: a client of its own node, so that every strategy sees its requests."""
 
-import asyncio
 import contextlib
 import logging
 import math
 import socket
 from collections.abc import AsyncIterator, Iterable
-from typing import cast
+from functools import partial
 from urllib.parse import quote
 
 from aiohttp import web
@@ -14,19 +13,19 @@ from aiohttp import web
 from ...protocol.consumer import Consumer
 from ...protocol.errors import FetchError
 from ...protocol.messages import SEGMENT, Data, Interest, Message, Nack, Reason
-from ...protocol.stream import Stream
 from ...scenario.config.errors import InputError
 from ...scenario.config.origins import GatewayConfig
 from ..daemon.daemon import Daemon
-from ..daemon.listeners import BACKLOG, address_of, listen
-from .connection import Connection, Server
-from .headers import failure_status, reply_headers, stored_headers
+from ..daemon.listeners import address_of, listen
+from .app_server import SERVER_OPTIONS, accepting
+from .connection import GatewayConnection
+from .fetch import Fetch, failure_status
+from .headers import reply_headers, stored_headers
 from .hit_heads import Heads
 from .selection import HEAD, WHOLE, Selection, Span, covers, likely_span, parse_range, select
 
 log = logging.getLogger(__name__)
 
-STALLED = 300  # seconds that a client may go without taking a byte of a reply
 _CREDIT = 16  # segments that wait here for one slow client
 
 _STATUS: dict[str, int] = {
@@ -50,20 +49,15 @@ async def serve(daemon: Daemon) -> AsyncIterator[str]:
         sock = listen(config.listen, config.public)
     except InputError as error:
         raise InputError(error.problem, "gateway") from None
-    loop, place = asyncio.get_running_loop(), address_of(sock)
-    start = loop.create_unix_server
-    if sock.family != socket.AF_UNIX:
-        start, place = loop.create_server, f"http://{place}/"
-        if hasattr(socket, "TCP_USER_TIMEOUT"):
-            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, STALLED * 1000)
-    server = Server(Gateway(daemon, config), config.connections)
-    listener = await start(server, sock=sock, backlog=BACKLOG)
-    log.info("the gateway is at %s%s", place, ", open to all who reach it" * config.public)
-    try:
+    place = address_of(sock) if sock.family == socket.AF_UNIX else f"http://{address_of(sock)}/"
+    gateway = Gateway(daemon, config)
+    # A client that leaves becomes a negative request.
+    server = web.Server(
+        gateway.handle, handler_cancellation=True, auto_decompress=False, **SERVER_OPTIONS
+    )
+    async with accepting(sock, server, config.connections, partial(GatewayConnection, gateway)):
+        log.info("the gateway is at %s%s", place, ", open to all who reach it" * config.public)
         yield place
-    finally:
-        listener.close()
-        await server.stop()
 
 
 class Gateway:
@@ -73,7 +67,7 @@ class Gateway:
         self._root = f"/{config.prefix}" if config.prefix else ""
         self._timeout = config.timeout
         self._consumer = Consumer(self._send)
-        self._heads = Heads(self._node.name)
+        self._heads = Heads(self._node)
         self._face = daemon.node.connect_client(self, math.inf)  # credit is bound enough
 
     def queue(self, messages: Iterable[Message], now: float) -> None:
@@ -92,8 +86,8 @@ class Gateway:
             self._node.receive(self._face, [message], self._daemon.now())
             self._daemon.flush_soon()  # this may be called from within a flush
 
-    def _stream(self, name: str, span: Span) -> Stream:
-        return Stream(
+    def _stream(self, name: str, span: Span) -> Fetch:
+        stream = Fetch(
             self._consumer,
             name,
             any_status=True,
@@ -102,8 +96,11 @@ class Gateway:
             first=span[0],
             stop=span[1],
         )
+        store = self._node.store
+        stream.former = store.copies.get(name) or store.stale.get(name)
+        return stream
 
-    def ask(self, path: str) -> Stream | None:
+    def ask(self, path: str) -> Fetch | None:
         """Begin the download that `handle` would, for a GET of a whole object."""
         stream = self._stream(self._root + path, WHOLE)
         try:
@@ -112,7 +109,7 @@ class Gateway:
             return None
         return stream
 
-    def plain_hit(self, stream: Stream) -> bytes | None:
+    def plain_hit(self, stream: Fetch) -> bytes | None:
         """The whole reply, if a copy here has answered already, in one segment."""
         body, head = stream.only_segment, stream.head
         if body is None or head is None or head.status != "hit" or head.server != self._node.name:
@@ -121,6 +118,12 @@ class Gateway:
         return None if written is None else written + body
 
     async def handle(self, request: web.BaseRequest) -> web.StreamResponse:
+        with GatewayConnection.of(request) as connection:
+            response = await self._respond(request, connection.take_asked())
+            await connection.finish(request, response)
+        return response
+
+    async def _respond(self, request: web.BaseRequest, begun: Fetch | None) -> web.StreamResponse:
         method, path = request.method, request.raw_path
         if method != "GET" and method != "HEAD":
             return self._error(405, "only GET and HEAD are served", Allow="GET, HEAD")
@@ -131,7 +134,6 @@ class Gateway:
         asked, name = request.headers, self._root + path
         wanted = parse_range(asked["Range"]) if "Range" in asked and method == "GET" else None
         span = HEAD if method == "HEAD" else likely_span(wanted) if wanted else WHOLE
-        begun = cast(Connection, request.protocol).take_asked()
         # The head may show that other segments are needed. Each reply is made from one download
         # alone, so it is of one version; and the third is of the whole object, which must do.
         for attempt in range(3):
@@ -150,10 +152,10 @@ class Gateway:
         return self._error(502, "the origin refused the whole object as a bad range")
 
     async def _reply(
-        self, request: web.BaseRequest, stream: Stream, first: int, chosen: Selection
+        self, request: web.BaseRequest, stream: Fetch, first: int, chosen: Selection
     ) -> web.StreamResponse:
         status, start, stop = chosen
-        headers = reply_headers(stream, chosen, self._node.name)
+        headers = reply_headers(stream, chosen, self._node)
         if request.method == "HEAD" or start == stop:
             if status != 304 and status != 204:
                 headers["Content-Length"] = str(stop - start)

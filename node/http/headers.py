@@ -1,17 +1,17 @@
 """The headers of the gateway's replies, from those that the origin gave the object."""
 
-import functools
-from urllib.parse import quote
-
 from multidict import CIMultiDict
 
-from ...protocol.messages import Head
 from ...protocol.stream import Stream
+from ..core.node import Node
+from .fetch import Fetch
+from .freshness import TARGETED
 from .selection import Selection
 
 _OF_THESE_BYTES = "Content-Digest", "Content-MD5"
 _OF_THE_BODY = *_OF_THESE_BYTES, "Content-Type", "Content-Encoding"
-_OF_THE_OBJECT = *_OF_THE_BODY, "Cache-Control", "Expires"  # lest a cache below keep a refusal
+# So that a cache below does not keep a refusal.
+_OF_THE_OBJECT = *_OF_THE_BODY, "Cache-Control", TARGETED, "Expires"
 _LEFT_OUT = {206: _OF_THESE_BYTES, 304: _OF_THE_BODY, 412: _OF_THE_OBJECT, 416: _OF_THE_OBJECT}
 
 
@@ -23,7 +23,7 @@ def stored_headers(stream: Stream) -> dict[str, str]:
     return {"Content-Type": "application/octet-stream", "ETag": tag}
 
 
-def reply_headers(stream: Stream, chosen: Selection, node: str) -> CIMultiDict[str]:
+def reply_headers(stream: Fetch, chosen: Selection, node: Node) -> CIMultiDict[str]:
     head, headers = stream.first_head, CIMultiDict(stored_headers(stream))
     if headers.pop(":status", None) is None:
         headers["Accept-Ranges"] = "bytes"
@@ -37,27 +37,6 @@ def reply_headers(stream: Stream, chosen: Selection, node: str) -> CIMultiDict[s
         headers.extend(("Set-Cookie", cookie) for cookie in cookies.split("\n"))
     if head.info.headers is not None and (head.status != "miss" or head.age >= 1):
         headers["Age"] = str(int(head.age))
-    above, ours = headers.get("Cache-Status"), _cache_status(head, node)
+    above, ours = headers.get("Cache-Status"), stream.cache_status(node)
     headers["Cache-Status"] = f"{above}, {ours}" if above else ours
     return headers
-
-
-def failure_status(node: str, reason: str) -> str:
-    """The `Cache-Status` of a request that got a nack."""
-    return f"{_label(node)}; fwd=uri-miss; detail={_label(reason)}"
-
-
-def _cache_status(head: Head, node: str) -> str:
-    forwarded = f"{_label(node)}; fwd=uri-miss"
-    if head.status != "hit":
-        return forwarded + "; collapsed" * (head.status == "joined")
-    hit = f"{_label(head.server)}; hit"
-    if head.info.max_age is not None:
-        hit += f"; ttl={int(head.info.max_age) - int(head.age)}"
-    return hit if head.server == node else f"{hit}, {forwarded}"
-
-
-@functools.lru_cache(1024)
-def _label(text: str) -> str:
-    """A string of a structured field (RFC 8941), which is ASCII. Nothing in it can end it."""
-    return f'"{quote(text, safe=" @:/")}"'

@@ -7,7 +7,8 @@ from aiohttp.http import SERVER_SOFTWARE
 from multidict import CIMultiDict
 
 from ...protocol.messages import Info
-from ...protocol.stream import Stream
+from ..core.node import Node
+from .fetch import Fetch
 from .headers import reply_headers
 from .selection import Selection
 
@@ -18,14 +19,14 @@ _FRAMING = "Connection", "Content-Length", "Transfer-Encoding"
 class Heads:
     """A copy's head is used again until its `Age` or the `Date` moves on."""
 
-    def __init__(self, node: str) -> None:
+    def __init__(self, node: Node) -> None:
         self._node = node
         self._kept: dict[str, tuple[Info, int, bytes]] = {}
         self._room = _ROOM
         self._second = 0
         self._date = ""
 
-    def of(self, stream: Stream) -> bytes | None:
+    def of(self, stream: Fetch) -> bytes | None:
         """None if the headers are such that aiohttp should judge them."""
         head, second = stream.first_head, int(time.time())
         if second != self._second or self._room < 0:

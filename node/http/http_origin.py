@@ -13,25 +13,27 @@ from email.utils import formatdate
 from urllib.parse import quote, unquote, urljoin
 
 import aiohttp
+from aiohttp.connector import Connection
 from yarl import URL
 
-from ...protocol.messages import SEGMENT, Info, Interest, Reason
+from ...protocol.messages import SEGMENT, Held, Info, Interest, Reason
 from ...scenario.config.origins import OriginConfig
 from ..daemon.daemon import Daemon
-from .freshness import seconds, shared_lifetime, strong_validator
-from .producer import Content, Refusal, producing, version_of
+from .freshness import MAX_HASHED, TARGETED, seconds, shared_lifetime, strong_validator
+from .producer import Content, Refusal, no_bytes, producing, version_of
+from .revalidation import conditions, freshened, own_tag
 
 log = logging.getLogger(__name__)
 
 MAX_HEADERS = 32_000  # bytes in all those of one reply
 MAX_SPOOLED = 1_000_000_000  # bytes that one origin holds in temporary files
-MAX_HASHED = 64_000_000  # a larger reply with no validator is passed on, and not shared
 
 _NOT_PASSED_ON = {
     *("Connection", "Keep-Alive", "Proxy-Connection", "Proxy-Authenticate", "Te", "Trailer"),
     *("Transfer-Encoding", "Upgrade", "Alt-Svc"),
     *("Content-Length", "Content-Range", "Accept-Ranges", "Age"),  # the gateway writes its own
 }
+_OF_SHARING = "Cache-Control", TARGETED, "Set-Cookie", "Vary"
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
 _CONTENT_RANGE = re.compile(r"bytes (\d{1,18})-\d+/(\d{1,18})", re.ASCII)
 _CLIMBS = re.compile(r"(^|[/\\])\.\.[. ]*($|[/\\;?#])|[\x00-\x1f]")
@@ -69,7 +71,9 @@ class Upstream:
                 asked = time.monotonic()
                 reply, start, size = await self._ask(url, interest)
                 stack.callback(reply.release)
-                yield await self._content(reply, start, size, asked, stack)
+                born = asked - seconds(reply.headers.get("Age", "").partition(",")[0])
+                unchanged = self._unchanged(reply, interest.held, born)
+                yield unchanged or await self._content(reply, start, size, born, stack)
         except (aiohttp.ClientError, OSError) as error:
             if (complaint := type(error).__name__) != self._complaint:
                 log.warning("%s failed: %r", self._base, str(error))
@@ -110,6 +114,10 @@ class Upstream:
             part = _CONTENT_RANGE.fullmatch(reply.headers.get("Content-Range", ""))
             if part and int(part[1]) == start and self._will_do(reply, int(part[2]), interest):
                 return reply, start, int(part[2])
+        elif interest.held is not None and (asked := conditions(interest.held)):
+            reply = await ask("GET", url, headers=asked, allow_redirects=False)
+            if reply.status not in (206, 304) or self._unchanged(reply, interest.held, 0.0):
+                return reply, 0, reply.content_length
         else:
             reply = None
         if reply is not None:
@@ -125,16 +133,29 @@ class Upstream:
         known = interest.version is None or strong_validator(self._headers(reply)) is not None
         return size is not None and known
 
+    def _unchanged(
+        self, reply: aiohttp.ClientResponse, held: Held | None, born: float
+    ) -> Content | None:
+        """The stale copy's version with new headers, if the reply is a 304 for it."""
+        if reply.status != 304 or held is None:
+            return None
+        headers = freshened(held, self._headers(reply))
+        if headers is None or _too_many(headers):
+            return None
+        lifetime = shared_lifetime(headers, self._max_age)
+        info = Info(held.info.size, max_age=lifetime, headers=headers)
+        return Content(info, held.version, no_bytes, born)
+
     async def _content(
         self,
         reply: aiohttp.ClientResponse,
         start: int,
         size: int | None,
-        asked: float,
+        born: float,
         stack: contextlib.AsyncExitStack,
     ) -> Content:
         headers = self._headers(reply)
-        if sum(len(name) + len(value) for name, value in headers.items()) > MAX_HEADERS:
+        if _too_many(headers):
             raise Refusal(Reason.ORIGIN_ERROR, "the origin's server sent too many headers")
         if reply.status < 200 or (size or 0) >= 2**63:
             raise Refusal(Reason.ORIGIN_ERROR, "the origin's server sent an impossible reply")
@@ -153,14 +174,13 @@ class Upstream:
             size, version = await spool.fill(reply)
             read = spool.read
             if lifetime:
-                headers.setdefault("ETag", f'"{version:x}"')
+                headers.setdefault("ETag", own_tag(version))
         else:
             read = _Body(reply, start, validator is not None).read
             version = version_of(os.urandom(16))
             lifetime = lifetime if validator or size <= MAX_HASHED else 0
         if validator:
             version = version_of(validator, size)
-        born = asked - seconds(reply.headers.get("Age", "").partition(",")[0])
         return Content(Info(size, max_age=lifetime, headers=headers), version, read, born)
 
     def _headers(self, reply: aiohttp.ClientResponse) -> dict[str, str]:
@@ -169,9 +189,7 @@ class Upstream:
         for raw_name, raw_value in reply.raw_headers:
             name = raw_name.decode("latin-1").title().replace("Etag", "ETag")
             # What forbids sharing counts, even if the server calls it hop-by-hop.
-            if name in _NOT_PASSED_ON or (
-                name in hop and name not in ("Cache-Control", "Set-Cookie", "Vary")
-            ):
+            if name in _NOT_PASSED_ON or (name in hop and name not in _OF_SHARING):
                 continue
             if len(name) > 256 or not name.isascii() or not name.isprintable():
                 continue
@@ -201,12 +219,20 @@ class Upstream:
         self._spooled += length
 
 
+def _too_many(headers: dict[str, str]) -> bool:
+    return sum(len(name) + len(value) for name, value in headers.items()) > MAX_HEADERS
+
+
 class _Reply(aiohttp.ClientResponse):
+    async def start(self, connection: Connection) -> aiohttp.ClientResponse:
+        self._receiver = connection.protocol  # the reply lets go of its connection at its end
+        return await super().start(connection)
+
     @property
     def cut_off(self) -> bool:
         """aiohttp ends a body that has no length or chunks at a reset too (RFC 9112, 8)."""
         framed = self.content_length is not None or "Transfer-Encoding" in self.headers
-        error = None if self._protocol is None else self._protocol.exception()
+        error = None if self._receiver is None else self._receiver.exception()
         return not framed and isinstance(error, OSError)
 
 

@@ -21,9 +21,11 @@ from ...protocol.messages import (
     Nack,
     Negative,
     Reason,
+    Unchanged,
 )
 from ...protocol.segments import seal
 from ..daemon.daemon import Daemon
+from .freshness import why_unshared
 
 MAX_OPEN = 512  # objects that one origin reads at once; more wait their turn
 _BATCH = 8  # segments in one read
@@ -51,6 +53,11 @@ class Content(NamedTuple):
 
 # Is handed the name without its prefix, and the interest.
 Opener = Callable[[str, Interest], contextlib.AbstractAsyncContextManager[Content]]
+
+
+async def no_bytes(offset: int, length: int) -> bytes:
+    """The `read` of content that is only a head."""
+    return b""
 
 
 def version_of(*marks: object) -> int:
@@ -102,7 +109,7 @@ class Producer:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
 
-    def _send(self, message: Data | Nack) -> None:
+    def _send(self, message: Data | Unchanged | Nack) -> None:
         self._daemon.node.receive(self._face, [message], self._daemon.now())
         self._daemon.flush_soon()
 
@@ -118,8 +125,11 @@ class Producer:
         interest, (info, version, read, _) = job.interest, content
         if interest.version not in (None, version):
             raise Refusal(Reason.CHANGED, "the object changed at its origin")
+        if interest.held is not None and interest.held.version == version:
+            self._send(Unchanged(interest.id, self._head(interest, content)))
+            return
         if interest.stop == 0:
-            self._send(Data(interest.id, 0, version, 0, b"", self._head(content)))
+            self._send(Data(interest.id, 0, version, 0, b"", self._head(interest, content)))
             return
         index, stop = interest.first, min(interest.stop or info.segments, info.segments)
         if index >= stop:
@@ -132,16 +142,19 @@ class Producer:
             block = await read(index * SEGMENT, min(end * SEGMENT, info.size) - index * SEGMENT)
             for start in range(0, len(block) or 1, SEGMENT):
                 segment = seal(block[start : start + SEGMENT])
-                head = self._head(content) if index == interest.first else None
+                head = self._head(interest, content) if index == interest.first else None
                 self._send(Data(interest.id, index, version, *segment, head))
                 index += 1
 
-    def _head(self, content: Content) -> Head:
+    def _head(self, interest: Interest, content: Content) -> Head:
         """Made as it leaves, since the first segment may have been long in coming."""
         info, age = content.info, time.monotonic() - content.born
         if info.max_age is not None and age >= info.max_age:
             info = replace(info, shared=False)
-        return Head(info, self._daemon.node.name, "miss", age=age)
+        name, trace = self._daemon.node.name, ()
+        if interest.trace and not info.shared:
+            trace = (f"{name}: no node may store this reply ({why_unshared(info)})",)
+        return Head(info, name, "miss", age=age, trace=trace)
 
 
 @contextlib.asynccontextmanager

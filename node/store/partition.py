@@ -30,6 +30,12 @@ class Partition:
     def free(self) -> int:
         return self.capacity - self.used
 
+    def change_policy(self, policy: Eviction) -> None:
+        """The new one is told of the copies in the order in which they came."""
+        self.policy, policy.partition = policy, self
+        for copy in self.copies.values():
+            policy.added(copy)
+
     def reserve(self, copy: Copy) -> None:
         copy.partition, self.reserved[copy.name] = self, copy
         self.count += 1

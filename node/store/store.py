@@ -19,6 +19,7 @@ from ..eviction import Eviction, EvictionOptions, of_class
 from ..timers import Timer
 from .partition import Partition
 from .rebalancing import Rebalancer
+from .stale_copies import StaleCopies
 
 if TYPE_CHECKING:
     from ..core.transfer import Transfer
@@ -41,6 +42,7 @@ class Copy:
     cost = 0.0  # of losing it: the catalog's, or else that of its retrieval
     header_bytes = 0
     stale_at = math.inf
+    revalidated = False  # it went stale, and its bytes were then found to be current
     hold: float | None = None
     expiry: Timer | None = None
     state: Any = None  # the strategy's own
@@ -101,6 +103,7 @@ class Store:
         self.expire = config.expire
         self.copies: dict[str, Copy] = {}
         self.reserved: dict[str, Copy] = {}
+        self.stale = StaleCopies()
         self.slices: dict[str, Partition] = {}  # by name prefix
         common = options if isinstance(options, EvictionOptions) else EvictionOptions()
         self._shares = common.shares
@@ -137,6 +140,7 @@ class Store:
         if copy is None:
             return None
         if copy.stale_at <= self._clock.now:
+            self.stale.add(copy)
             self.drop(copy)
             return None
         return copy if version is None or version == copy.version else None
@@ -170,6 +174,9 @@ class Store:
         self._make_room(part, copy)
         self.reserved[name] = copy
         part.reserve(copy)
+        if self.stale:
+            self.stale.discard(name)
+            self.stale.shrink(self.capacity - self.used)
         return True
 
     def release(self, copy: Copy) -> None:
@@ -323,6 +330,8 @@ class Store:
     def _empty(self, part: Partition) -> None:
         for copy in [*part.reserved.values(), *part.copies.values()]:
             self.drop(copy)
+        for copy in [copy for copy in self.stale.values() if copy.partition is part]:
+            self.stale.discard(copy.name)
 
     def _hit(self, copy: Copy, service_class: int) -> None:
         part = copy.partition

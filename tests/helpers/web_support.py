@@ -117,3 +117,16 @@ def always(body=b"hello", status=200, **headers):
 
 async def elapsed(since, seconds):
     await until(lambda: time.monotonic() > since + seconds)
+
+
+def expire(*daemons):
+    """Make their copies stale now."""
+    for daemon in daemons:
+        for copy in daemon.node.store.copies.values():
+            copy.stale_at = 0.0
+
+
+def payload_bytes(net):
+    """On all the links of a line together."""
+    links = [link for daemon in net.daemons for link in daemon.node.links.values()]
+    return sum(link.meter.totals()["payload_bytes"] for link in links)

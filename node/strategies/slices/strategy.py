@@ -100,9 +100,8 @@ class Slices(Strategy):
         own, fetcher = self._slice(transfer.name), transfer.state
         if fetcher is not None:
             del fetcher.fetching[transfer]
-            fetcher.count(
-                fetches=1, fetched_bytes=_length(head.info, transfer.first, transfer.stop)
-            )
+            stop = 0 if transfer.revalidated else transfer.stop
+            fetcher.count(fetches=1, fetched_bytes=_length(head.info, transfer.first, stop))
         if own is None:
             if self.ledger.home_of(transfer.name) is None:
                 transfer.keep()

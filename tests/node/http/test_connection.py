@@ -9,9 +9,9 @@ import pytest
 from aiohttp import web
 from web_support import always, behind, elapsed, line
 
-from cachemesh.node.http import gateway
-from cachemesh.node.http.app_server import SERVER_OPTIONS
-from cachemesh.node.http.connection import Connection
+from cachemesh.node.http import app_server, gateway
+from cachemesh.node.http.app_server import Connection
+from cachemesh.node.http.connection import GatewayConnection
 from support import until
 
 
@@ -49,7 +49,7 @@ def handled(monkeypatch):
     seen, handle = [], gateway.Gateway.handle
 
     def recorded(self, request):
-        seen.append(request.protocol)
+        seen.append(Connection.of(request))
         return handle(self, request)
 
     monkeypatch.setattr(gateway.Gateway, "handle", recorded)
@@ -98,7 +98,7 @@ async def test_both_paths_give_the_same_replies_and_counts(kind, tmp_path, handl
 
     short = await run()
     by_aiohttp = len(handled)
-    monkeypatch.setattr(Connection, "data_received", web.RequestHandler.data_received)
+    monkeypatch.setattr(GatewayConnection, "data_received", Connection.data_received)
     assert await run() == short
     assert len(handled) - by_aiohttp >= by_aiohttp + 12
 
@@ -179,7 +179,7 @@ async def test_a_client_that_reads_nothing_is_not_buffered_for(handled):
 
 
 async def test_hits_keep_a_connection_open_and_silence_closes_it(monkeypatch):
-    monkeypatch.setitem(SERVER_OPTIONS, "keepalive_timeout", 1.5)
+    monkeypatch.setattr(app_server, "IDLE", 1.5)
     async with line({"size": 9}) as net, wire(net) as client, asyncio.timeout(30):
         start = time.monotonic()
         while time.monotonic() < start + 2:
@@ -213,14 +213,13 @@ async def test_no_hit_follows_a_reply_that_was_cut(monkeypatch):
         return response
 
     async def then_a_request(self, *args):
-        result = await finish(self, *args)
+        await finish(self, *args)
         self.data_received(get())  # in the moment before aiohttp closes the connection
-        return result
 
-    begun, finish = asyncio.Event(), Connection.finish_response
+    begun, finish = asyncio.Event(), GatewayConnection.finish
     async with behind(breaking) as net, wire(net) as client, asyncio.timeout(30):
         await client.ask(get())
-        monkeypatch.setattr(Connection, "finish_response", then_a_request)
+        monkeypatch.setattr(GatewayConnection, "finish", then_a_request)
         client.writer.write(get("/site/cut"))
         await client.reader.readuntil(b"\r\n\r\n")
         begun.set()

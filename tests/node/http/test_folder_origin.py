@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import errno
 import os
 import time
 
@@ -78,6 +79,24 @@ async def test_a_file_that_is_overwritten_cuts_its_reply_short(large):
             assert await read_until_cut(reply) <= {b"1"}
         assert net.edge.node.counters["cut_replies"] == 1
         assert (await net.get("/site/a", Range="bytes=0-0")).body == b"2"
+
+
+@pytest.mark.parametrize("code", [errno.EACCES, errno.EIO, errno.ENOENT])
+@pytest.mark.parametrize("readable", [0, 600_000])
+async def test_a_file_that_becomes_unreadable_gets_a_nack(tmp_path, monkeypatch, code, readable):
+    def failing(descriptor, length, offset):
+        if offset >= readable:
+            raise OSError(code, os.strerror(code))
+        return pread(descriptor, length, offset)
+
+    (tmp_path / "a").write_bytes(bytes(2_000_000))
+    pread = os.pread
+    monkeypatch.setattr(os, "pread", failing)
+    async with line({"folder": str(tmp_path)}) as net, Client(net.edge.addresses[0], "") as client:
+        with pytest.raises(FetchError, match=r"origin-error.*cannot be read"):
+            await client.get("/site/a")
+        await until(lambda: net.idle)
+        assert not net.edge.node.store.used
 
 
 async def test_a_slow_client_holds_up_no_other(large):

@@ -13,6 +13,7 @@ from support import until
 
 SIZE = 200_000
 BYTES = random.Random(1).randbytes(SIZE)
+NO_ROOM = '; stored=?0; detail="capacity"'
 
 
 @pytest.fixture
@@ -165,7 +166,7 @@ async def test_names_stay_text(site, tmp_path, caplog):
         reply = await net.get("/site/a.bin")
         above, here = reply.headers["Cache-Status"].split(", ")
         assert above.startswith('"middle"; hit; ttl=')
-        assert here == '"%C3%A9%22%3B hit%0D%0AX-Evil: 1"; fwd=uri-miss'
+        assert here == '"%C3%A9%22%3B hit%0D%0AX-Evil: 1"; fwd=uri-miss' + NO_ROOM
         moved = await net.get("/site/a%0D%0AX-Evil:%20%22%C3%A9%22?q=1")
         assert moved.headers["Location"] == "./a%0D%0AX-Evil%3A%20%22%C3%A9%22/?q=1"
         error = await net.raw(b"GET /<script>\xff/x HTTP/1.1")

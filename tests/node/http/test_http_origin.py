@@ -12,7 +12,7 @@ import pytest
 from aiohttp import web
 from web_support import always, behind, elapsed
 
-from cachemesh.node.http import http_origin
+from cachemesh.node.http import freshness, http_origin
 from cachemesh.node.http.freshness import shared_lifetime, strong_validator
 from cachemesh.protocol import Client, FetchError
 from support import until
@@ -297,10 +297,12 @@ async def test_a_part_that_was_not_asked_for_is_never_passed_on():
 
 
 async def test_a_large_reply_with_no_validator_is_not_shared(monkeypatch):
-    monkeypatch.setattr(http_origin, "MAX_HASHED", 4)
+    for module in (http_origin, freshness):
+        monkeypatch.setattr(module, "MAX_HASHED", 4)
     async with behind(always(b"hello")) as net:
         assert [(await net.get("/site/a")).body for _ in range(2)] == [b"hello"] * 2
         assert len(net.seen) == 2
+        assert (await net.get("/site/a")).headers["Cache-Status"].endswith('"no-validator"')
 
 
 async def test_a_part_does_not_carry_the_digest_of_the_whole():
