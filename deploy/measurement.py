@@ -11,6 +11,7 @@ from ..protocol.segments import Blank
 from ..scenario.config.units import MB
 from ..scenario.workload.workload import Request
 
+NODE_DOWN = "node-down"
 WRONG_BYTES = "wrong-bytes"
 
 
@@ -26,6 +27,7 @@ class Outcome(NamedTuple):
     reason: str
     strategy_wait: float = 0.0  # seconds of the latency, for a probe, a search or a query
     path_round_trip: float = 0.0  # and those that the links on its path are set to
+    origin_bytes: int = 0  # that an origin sent for it
 
 
 Done = Callable[[Outcome], None]
@@ -64,11 +66,8 @@ class Measurement(Download):
             reason = WRONG_BYTES
         if reason or head is None:
             why = f"{reason}: {self.detail}" if self.detail else reason
-            self._done(Outcome(request, due, late, latency, "failed", "", 0, cost, why))
-            return
-        status, wait, path = self.status, head.waited or 0.0, head.round_trip
-        self._done(
-            Outcome(
-                request, due, late, latency, status, head.server, head.hops, cost, "", wait, path
-            )
-        )
+            result = "failed", "", 0, cost, why, 0.0, 0.0
+        else:
+            wait = head.waited or 0.0
+            result = self.status, head.server, head.hops, cost, "", wait, head.round_trip
+        self._done(Outcome(request, due, late, latency, *result, self.origin_bytes))

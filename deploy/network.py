@@ -12,10 +12,10 @@ from ..scenario.faults import Fault, Health
 from ..scenario.loading import Scenario
 from ..scenario.workload.workload import Request
 from .faults.counter_archive import CounterArchive
-from .measurement import WRONG_BYTES, Done, Measurement, Outcome
+from .measurement import NODE_DOWN, WRONG_BYTES, Done, Measurement, Outcome
 from .plan import Plan
 
-__all__ = ["WRONG_BYTES", "Done", "Network", "Outcome", "RunError"]
+__all__ = ["NODE_DOWN", "WRONG_BYTES", "Done", "Network", "Outcome", "RunError"]
 
 T = TypeVar("T")
 

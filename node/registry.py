@@ -1,12 +1,17 @@
 """Finds a strategy or an eviction policy by its kind, importing only the one that is asked for."""
 
+import contextlib
 import importlib
 import importlib.util
 import pkgutil
 import sys
+import sysconfig
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Generic, TypeVar
+
+import msgspec
 
 from ..scenario.config.errors import InputError, unknown
 from ..scenario.config.schema import convert
@@ -14,10 +19,39 @@ from ..scenario.config.seeds import stable_hash
 
 T = TypeVar("T")
 
+_OURS = __name__.partition(".")[0]
+_LIBRARIES = "site-packages", "dist-packages"
+_plug_in_modules: set[str] = set()  # the names of those that hold a plug-in's own code
+
 
 def as_table(choice: str | dict[str, Any]) -> dict[str, Any]:
     """`"lru"` is short for `{ kind = "lru" }`."""
     return {"kind": choice} if isinstance(choice, str) else choice
+
+
+def is_plug_in(found: type) -> bool:
+    return found.__module__.partition(".")[0] != _OURS
+
+
+@contextlib.contextmanager
+def private_plug_ins() -> Iterator[None]:
+    """Plug-ins that are found in here are loaded afresh, and share no state with any other copy.
+
+    That is so for a daemon anyway. `sim` makes each of its nodes in here.
+    """
+    shared = {name: sys.modules.pop(name) for name in _plug_in_modules & sys.modules.keys()}
+    try:
+        yield
+        private = [sys.modules[name] for name in _plug_in_modules & sys.modules.keys()]
+        for value in (value for module in private for value in vars(module).values()):
+            # Annotations are looked up by the module's name, which will soon mean another.
+            if isinstance(value, type) and issubclass(value, msgspec.Struct) and is_plug_in(value):
+                with contextlib.suppress(TypeError, NameError):
+                    msgspec.msgpack.Decoder(value)
+    finally:
+        for name in _plug_in_modules:
+            sys.modules.pop(name, None)
+        sys.modules.update(shared)
 
 
 class Registry(Generic[T]):
@@ -51,7 +85,8 @@ class Registry(Generic[T]):
         if kind not in installed.names:
             raise unknown(self._what, kind, {*self.built_in(), *installed.names})
         try:
-            return installed[kind].load()
+            with _noting_modules(installed[kind].module.partition(".")[0]):
+                return installed[kind].load()
         except Exception as error:
             raise InputError(f"the plug-in {kind!r} does not load: {error!r}") from None
 
@@ -79,8 +114,25 @@ def _load_file(path: Path) -> ModuleType:
         assert spec is not None and spec.loader is not None
         module = sys.modules[name] = importlib.util.module_from_spec(spec)
         try:
-            spec.loader.exec_module(module)
+            with _noting_modules(name):
+                spec.loader.exec_module(module)
         except Exception as error:
             del sys.modules[name]
             raise InputError(f"{path} does not load: {type(error).__name__}: {error}") from None
     return sys.modules[name]
+
+
+@contextlib.contextmanager
+def _noting_modules(package: str) -> Iterator[None]:
+    """A plug-in's own are those of its package, and any others that it imports but libraries."""
+    before = set(sys.modules)
+    yield
+    standard = sysconfig.get_path("stdlib")
+    for name, module in list(sys.modules.items()):
+        top = name.partition(".")[0]
+        if top != _OURS and (top == package or name not in before):
+            path = getattr(module, "__file__", None) or ""
+            library = path.startswith(standard) or any(part in path for part in _LIBRARIES)
+            # A compiled module cannot be loaded twice, and a namespace package has no file.
+            if path.endswith(".py") and (top == package or not library):
+                _plug_in_modules.add(name)

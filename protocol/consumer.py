@@ -28,12 +28,14 @@ class Download:
     status: Status = "miss"
     version = 0
     retrieval = 0.0  # bytes × the link cost that this request pays for
+    origin_bytes = 0  # that an origin sent for this request
     reason = ""  # why it failed, if it did
     detail = ""
     next = 0
     stop: int | None = None  # known once the head has come
     limit = 0
     unshared = 0.0
+    original: bool | None = False
 
     def segment(self, index: int, payload: bytes) -> bool:
         """Take a checked segment. Return whether it is used up, so that more may be sent."""
@@ -87,6 +89,8 @@ class Consumer:
         else:
             download.next = index + 1
             download.retrieval += len(payload) * download.unshared
+            if download.original:
+                download.origin_bytes += len(payload)
             used = download.segment(index, payload)
             if download.next == download.stop:
                 self._end(download)
@@ -111,7 +115,7 @@ class Consumer:
             self._end(download, reason, detail)
 
     def _take_head(self, download: Download, head: Head, version: int) -> None:
-        download.unshared = head.unshared
+        download.unshared, download.original = head.unshared, head.original
         if download.head is None:
             download.head, download.version, download.status = head, version, head.status
             segments, stop = head.info.segments, download.interest.stop

@@ -5,6 +5,10 @@ class ProtocolError(Exception):
     """The peer broke the protocol. Its connection is closed, and nothing else is affected."""
 
 
+class MessageError(Exception):
+    """A plug-in sent a message that the wire would refuse. The node stops, and the run fails."""
+
+
 class ConnectError(ConnectionError):
     """A node could not be reached, refused the hello, or went away."""
 

@@ -36,7 +36,7 @@ def nack_frames(ids: Iterable[int], reason: str, detail: str) -> bytes:
     return before + (after + before).join(map(_ID.pack, ids)) + after
 
 
-@functools.cache
+@functools.lru_cache(maxsize=4096)  # on `sim`, each node has a plug-in's classes of its own
 def _decoder(*types: type) -> msgspec.msgpack.Decoder[Any]:
     return msgspec.msgpack.Decoder(functools.reduce(operator.or_, types))
 

@@ -115,7 +115,7 @@ class Info(Record, frozen=True):
     max_age: Amount | None = None
     shared: bool = True  # if not, it is neither stored nor given to a second reader
     headers: dict[Text, str] | None = None  # HTTP's, with `:status` for any reply but a 200
-    step: Annotated[int, Meta(ge=SEGMENT)] = SEGMENT  # larger only on `sim`
+    step: Annotated[int, Meta(ge=SEGMENT)] = SEGMENT  # the bytes in a full segment
 
     @property
     def segments(self) -> int:
@@ -151,6 +151,8 @@ class Interest(Message, frozen=True):
     trace: bool = False
     spare: bool = False  # a search below is going to hit, so this must leave no mark on a cache
     held: Held | None = None  # the sender needs no bytes if this version is still current
+    request: Count = 0  # the access node's number for it, the same in each attempt
+    elapsed: Amount | None = None  # since the request was made, if this is not its first attempt
 
 
 class Head(Record, frozen=True):
@@ -167,6 +169,7 @@ class Head(Record, frozen=True):
     trace: tuple[Text, ...] = ()
     round_trip: Amount = 0.0  # twice the set delay of the links that this request waited for
     waited: Amount | None = None  # for the strategy at the access node; only clients are told
+    original: bool | None = None  # an origin sent these bytes, and nobody else is charged for them
 
 
 class Data(Message, frozen=True):
@@ -198,6 +201,7 @@ class Negative(Message, frozen=True):
     """A negative request: the sender no longer wants this interest answered."""
 
     id: Count
+    broken: bool = False  # it gave up because of a fault, and the request may come again
 
 
 class Wanted(Message, frozen=True):

@@ -35,4 +35,5 @@ class CounterArchive:
         former = self._former.get(name)
         if former is None or reading is None:
             return former or reading or {}
-        return reading | {part: _sum(former[part], reading[part]) for part in ("node", "links")}
+        parts = "node", "links", "ledger"
+        return reading | {part: _sum(former[part], reading[part]) for part in parts}

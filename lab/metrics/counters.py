@@ -22,6 +22,12 @@ class Counters:
             for receiver, totals in links.items()
         }
         self.gauges: dict[str, dict[str, Any]] = {name: after[name]["gauges"] for name in after}
+        # For the audit. A node of the first release has none.
+        ledgers = {name: after[name].get("ledger") for name in after}
+        self.ledgers = change("ledger") if all(ledgers.values()) else {}
+        ends = [(a, b, end) for a in self.ledgers for b, end in ledgers[a]["links"].items()]
+        self.ever_closed = {frozenset((a, b)) for a, b, end in ends if end["closed"]}
+        self.ever_charged: float = sum(end["received"]["cost"] for *_, end in ends)
 
     def total(self, key: str) -> float:
         """Over all nodes."""

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...deploy.network import Outcome
+from ...deploy.network import NODE_DOWN, Outcome
+from ...protocol.client import DISCONNECTED
+from ...scenario.config.units import MB
 
 LATE = 0.002  # seconds after it was due
 
@@ -59,10 +61,12 @@ class Tally:
     """`add` is on the load driver's path, so it only sums by group. The rest is derived."""
 
     def __init__(self) -> None:
-        # By access node, server, status and class: requests, bytes, hops, and their latencies.
+        # By access node, server, status and class: requests, bytes, hops, their latencies,
+        # retrieval cost, and bytes from origins.
         self._groups: dict[tuple[str, str, str, int], list[Any]] = {}
         self._latencies: defaultdict[int, Latencies] = defaultdict(Latencies)  # by class
         self.reasons: Counter[str] = Counter()
+        self.node_down: Counter[str] = Counter()  # failures that the access node did not tell of
         self.late = Latencies()  # of the requests that left over `LATE` after they were due
         self.lateness = 0.0
         self.retrieval = 0.0
@@ -73,17 +77,17 @@ class Tally:
         self.first_time, self.last_time = math.inf, -math.inf  # the workload's
 
     def add(self, outcome: Outcome, microseconds: int) -> None:
-        request, due, lateness, latency, status, server, hops, retrieval, reason, wait, path = (
-            outcome
-        )
+        request, due, lateness, latency, status, server, hops, cost, why, wait, path, sent = outcome
         key = request.node, server, status, request.service_class
         group = self._groups.get(key)
         if group is None:
-            group = self._groups[key] = [0, 0, 0, self._latencies[request.service_class]]
+            group = self._groups[key] = [0, 0, 0, self._latencies[request.service_class], 0, 0]
         group[0] += 1
         group[1] += request.size
         group[2] += hops
-        self.retrieval += retrieval
+        group[4] += cost
+        group[5] += sent
+        self.retrieval += cost
         self.lateness += lateness
         if lateness > LATE:
             self.late.add(round(lateness * 1e4) * 100)
@@ -93,7 +97,8 @@ class Tally:
         if due + latency > self.last:
             self.last = due + latency
         if status == "failed":
-            self.reasons[reason.partition(":")[0]] += 1
+            self.reasons[reason := why.partition(":")[0]] += 1
+            self.node_down[request.node] += reason in (NODE_DOWN, DISCONNECTED)
         else:
             group[3].add(microseconds)
             self.latency += latency
@@ -114,6 +119,22 @@ class Tally:
     def entered(self) -> Counter[str]:
         """By node."""
         return self._sums(0, lambda node, server, status, _: node)
+
+    @property
+    def ended(self) -> Counter[tuple[str, str]]:
+        """By access node and status."""
+        return self._sums(0, lambda node, server, status, _: (node, status))
+
+    @property
+    def origin_bytes(self) -> Counter[str]:
+        """By status."""
+        return self._sums(5, lambda node, server, status, _: status)
+
+    def charged(self, unit: str) -> defaultdict[str, float]:
+        """By access node: bytes from an `origin`, or bytes × link `cost`."""
+        column, scale = (4, MB) if unit == "cost" else (5, 1)
+        sums = self._sums(column, lambda node, server, status, _: node)
+        return defaultdict(int, {node: scale * value for node, value in sums.items()})
 
     @property
     def served(self) -> Counter[tuple[str, str]]:
@@ -139,6 +160,10 @@ class Tally:
     @property
     def hit_bytes(self) -> int:
         return self._sums(1, lambda node, server, status, _: status)["hit"]
+
+    @property
+    def miss_bytes(self) -> int:
+        return self._sums(1, lambda node, server, status, _: status)["miss"]
 
     @property
     def local_bytes(self) -> int:

@@ -13,7 +13,7 @@ def figures(catalog: int, tally: Tally, counters: Counters) -> dict[str, Any]:
         "traffic": {
             "local_bytes": tally.local_bytes,
             "inside_bytes": tally.hit_bytes - tally.local_bytes,
-            "outside_bytes": sum(own.missed_bytes for own in tally.classes.values()),
+            "outside_bytes": tally.miss_bytes,
             "fill_inside_bytes": counters.total("fill_inside_bytes"),
             "fill_outside_bytes": counters.total("fill_outside_bytes"),
         },

@@ -5,11 +5,9 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any
 
-from ...deploy.network import WRONG_BYTES, Done, Network, Outcome
+from ...deploy.network import NODE_DOWN, WRONG_BYTES, Done, Network, Outcome
 from ...scenario.faults import Fault
 from ...scenario.workload.workload import Request
-
-NODE_DOWN = "node-down"
 
 _Asked = tuple[Request, float, Done]  # with when it was due
 

@@ -9,6 +9,7 @@ from typing import Any
 from ...deploy.network import Network
 from .. import results
 from ..metrics import service_classes, traffic
+from ..metrics.audit import about_audit, audit, caught_in_flight
 from ..metrics.counters import Counters
 from ..metrics.cpu import CpuWatch
 from ..metrics.fidelity import Verdict, judge
@@ -21,6 +22,7 @@ from .pace import Pace
 from .recorder import Recorder
 
 _CDF_POINTS = 1000
+_READINGS = 3
 
 
 async def measure(
@@ -38,17 +40,19 @@ async def measure(
             startup = time.monotonic() - started
             stretch = Stretch(scenario, recorder.record)
             pace, requests = Pace(network, table, stretch.record), scenario.workload.requests()
-            before = await network.counters()
+            before = await _read_counters(network)
             await network.set_clock(0.0, running=False)  # strategies send their opening messages
             if table.warmup:
                 await pace.drive(itertools.islice(requests, table.warmup))
-                before = await network.counters()
+                before = await _read_counters(network)
             cpu, began = CpuWatch(), network.now()
             await pace.drive(requests)
-            counters = Counters(before, await network.counters())
+            counters = Counters(before, await _read_counters(network))
             elapsed = network.now() - began
             verdict = judge(network, recorder.tally, counters, cpu.load())
             warnings = [*verdict.warnings, *network.warnings, *pace.faults.doubts()]
+    audited = audit(network, recorder.tally, counters, recorder.warmup_tally)
+    warnings += about_audit(audited)
     warnings += about_requests(recorder.tally, recorder.warmup_tally, counters)
     warnings += about_links(scenario, recorder.tally, counters, elapsed)
     warnings += plan.warnings
@@ -70,6 +74,7 @@ async def measure(
         "path_stretch": stretch.mean(),
         **overhead(scenario.table.tariff, recorder.tally, counters),
         **traffic.figures(len(scenario.workload.catalog), recorder.tally, counters),
+        "audit": audited,
         "classes": service_classes.figures(recorder.tally, counters, table.pace),
         "background": _background(counters, elapsed),
         "messages_before": Counters({}, before).messages(),
@@ -81,6 +86,17 @@ async def measure(
     _write_tables(folder, network, recorder.tally, counters)
     (folder / results.UNFINISHED).rename(folder / results.REQUESTS)
     return summary, verdict
+
+
+async def _read_counters(network: Network) -> dict[str, Any]:
+    """Nodes are not read at one instant, and a strategy's timer may start a fill meanwhile."""
+    readings = await network.counters()
+    for _ in range(1, _READINGS):
+        if not caught_in_flight(network, readings):
+            break
+        await network.settle()
+        readings = await network.counters()
+    return readings
 
 
 def _background(counters: Counters, seconds: float) -> dict[str, float | None]:

@@ -39,7 +39,7 @@ class Recorder:
             self._next += 1
 
     def _write(self, outcome: Outcome) -> None:
-        request, due, _, latency, status, server, hops, _, reason, wait, path = outcome
+        request, due, _, latency, status, server, hops, _, reason, wait, path, _ = outcome
         number, time, node, name, size, service_class = request
         if number == 0:
             self.start = due

@@ -41,11 +41,10 @@ class Accounts:
         self._counters["fill_link_interests"] += 1
         self._counters["fill_link_bytes"] += size
 
-    def filled(self, head: Head | None, size: int) -> None:
+    def filled(self, head: Head, size: int) -> None:
         """One segment of a fill."""
-        assert head is not None
         self._counters["fill_cost"] += size / MB * head.unshared
-        self._counters[f"fill_{'outside' if head.status == 'miss' else 'inside'}_bytes"] += size
+        self._counters[f"fill_{'outside' if head.original else 'inside'}_bytes"] += size
 
     def access(self) -> dict[str, Any]:
         return {

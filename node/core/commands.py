@@ -61,7 +61,7 @@ class Commands:
             case Inspect(topic="status"):
                 node.emit(face, Answer(command.id, status(node)))
             case Inspect(topic="counters"):
-                node.emit(face, Answer(command.id, self.counters()))
+                node.emit(face, Answer(command.id, self.counters(face)))
             case Inspect(topic="fingerprint"):
                 node.emit(face, Answer(command.id, fingerprint(node.config)))
             case Inspect(topic="map"):
@@ -75,13 +75,15 @@ class Commands:
             elif face.open:
                 self.waiting.append((face, command, ready))
 
-    def counters(self) -> dict[str, Any]:
+    def counters(self, asker: Face | None = None) -> dict[str, Any]:
         """Every number under `node` and `links` only grows, so two readings can be subtracted."""
         node = self._node
+        made = sum(origin.sent for origin in node.origins.values() if origin)
         return {
             "node": dict(node.counters) | self.process_counters(),
             "links": {name: link.meter.totals() for name, link in node.links.items()},
             "access": node.accounts.access(),
+            "ledger": node.ledger.reading(node.faces, node.links, made, asker),
             "gauges": {
                 "objects": len(node.store.copies),
                 "bytes": node.store.used,

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import OrderedDict, deque
 from typing import TYPE_CHECKING, Any, Literal
 
-from ...protocol.messages import Message
+from msgspec.structs import replace
+
+from ...protocol.messages import Head, Message
+from .ledger import Account
 
 if TYPE_CHECKING:
     from .link import Link
@@ -45,6 +48,9 @@ class Face:
         self.backlog: deque[Reader] = deque()
         self.readers: dict[int, Reader] = {}  # by the peer's ids
         self.transfers: dict[int, Transfer] = {}  # by ours
+        # Transfers that this node stopped: the latest head of each, and whether a fault broke it.
+        self.abandoned: OrderedDict[int, tuple[Head | None, bool]] = OrderedDict()
+        self.account = link.account if link else Account()
         self.last_id = 0
         self.sent = 0  # these two leave out keep-alives, which never cease
         self.heard = 0
@@ -55,3 +61,23 @@ class Face:
             self.sent += counted
             if self.link is None or not self.link.cut:
                 self._outbox.append((self, message))
+
+    def arrived(self, head: Head) -> Head:
+        """A head that came in here, with this link added."""
+        link, original = self.link, head.original
+        if link is None:
+            return replace(head, original=True)
+        return Head(
+            head.info,
+            head.server,
+            head.status,
+            head.hops + 1,
+            head.distance + link.cost,
+            head.unshared + link.cost,
+            head.note,
+            head.age,
+            head.trace,
+            head.round_trip + link.set_round_trip,
+            None,
+            head.status == "miss" if original is None else original,  # the first release's
+        )

@@ -13,6 +13,7 @@ _ATTEMPTS = 2  # after so many more at its source, it asks the origin once
 class Fill(Transfer, eq=False):
     fill: ClassVar[bool] = True
     attempt: int = 0
+    began: float = 0.0
 
     def next_attempt(self, reason: str, origin: str | None) -> float | None:
         """When to ask again, if nothing came: its source's own order may still be on its way."""

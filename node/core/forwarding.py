@@ -19,12 +19,14 @@ transfers, and they never call it back; only a strategy does, through `Reader.pr
 
 Unlike in NDN, one interest asks for a whole object, and credit paces its segments. A node in the
 middle of a path never retries: it sends a nack down, and the access node asks again.
+`retries` says how such a request is billed, and `ledger` how every byte is accounted for.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
+from typing import TypeVar
 
 from ...protocol.errors import ProtocolError
 from ...protocol.messages import (
@@ -47,21 +49,27 @@ from ...protocol.messages import (
     Wanted,
 )
 from ...protocol.names import prefix_of
+from ...scenario.config.seeds import stable_hash
 from ..clock import Clock
 from ..config import NodeConfig
 from ..routing.link_state import Routing
 from ..store.store import Copy, Store
 from ..strategies import Strategy
+from . import retries
 from .accounting import Accounts
 from .deadlines import Deadlines
 from .face import Face
 from .fill import Fill
 from .keepalives import Keepalives
+from .ledger import Ledger
 from .origin import Origins
 from .reader import Reader, Source
 from .transfer import Key, Transfer
 
+T = TypeVar("T", bound=Transfer)
+
 _STRATEGY_ATTEMPTS = 2  # after these, a request goes to the origin without its strategy
+_FREE, _ORIGINAL = (0.0, False), (0.0, True)  # charges: a head's `unshared` and `original`
 
 
 class Forwarder:
@@ -71,17 +79,22 @@ class Forwarder:
         clock: Clock,
         counters: defaultdict[str, float],
         accounts: Accounts,
+        ledger: Ledger,
         routing: Routing,
         store: Store,
         origins: Origins,
         faces: dict[Face, None],
         keepalives: Keepalives,
         strategy: Strategy,
+        boot: int,
     ) -> None:
         self.name, self._limits, self._lookup_time = config.name, config.limits, config.lookup
         self._clock, self._counters, self._accounts = clock, counters, accounts
         self._routing, self._store, self._origins = routing, store, origins
         self._keepalives, self._strategy = keepalives, strategy
+        self._ledger, self._faces = ledger, faces
+        # Far from any other node's or life's, and always of one length on the wire.
+        self._last_request = 2**62 + stable_hash(boot, self.name) % 2**61
         self._deadlines = Deadlines(clock, faces, self._time_out)
         self.pending: dict[Key, Transfer] = {}
         self.producers: dict[str, Face] = {}  # by prefix, for origins that need I/O
@@ -106,6 +119,8 @@ class Forwarder:
     def admit(self, face: Face, interest: Interest) -> Reader:
         self.readers += 1
         reader = face.readers[interest.id] = Reader.of(self, face, interest, self._clock.now)
+        if reader.at_access:
+            reader.request = self._last_request = self._last_request + 1
         return reader
 
     def _refusal(self, face: Face, interest: Interest) -> tuple[str, str] | None:
@@ -166,8 +181,14 @@ class Forwarder:
     def _serve_copy(self, reader: Reader, copy: Copy) -> None:
         if reader.steps is not None:
             reader.explain("serves its copy")
-        status = copy.cause_status if copy.cause and reader.caused(copy) else "hit"
-        self.serve(reader, copy, status, self._serving(reader, copy.info, "hits"))
+        if copy.cause and reader.caused(copy):
+            status, copy.request = copy.cause_status, reader.request or copy.request
+        elif reader.since is None:
+            status = "hit"
+        else:
+            status = retries.status_from(copy, reader, reader.since)
+        charge = (copy.unshared, copy.original) if reader.recovers else _FREE
+        self.serve(reader, copy, status, self._serving(reader, copy.info, "hits"), charge)
 
     def _serve_original(self, reader: Reader, prefix: str) -> None:
         origin = self._origins[prefix]
@@ -178,17 +199,26 @@ class Forwarder:
         else:
             if reader.steps is not None:
                 reader.explain("serves it as its origin")
-            self.serve(reader, original, "miss", self._serving(reader, original.info, "originals"))
+            note = self._serving(reader, original.info, "originals")
+            self.serve(reader, original, "miss", note, _ORIGINAL)
 
     def _serving(self, reader: Reader, info: Info, counter: str) -> bytes:
         """Count an answer of this node's own, and return its note."""
         self._counters[counter] += 1
         return self._strategy.serve(reader, info)
 
-    def serve(self, reader: Reader, source: Source, status: Status, note: bytes = b"") -> None:
+    def serve(
+        self,
+        reader: Reader,
+        source: Source,
+        status: Status,
+        note: bytes = b"",
+        charge: tuple[float, bool] = _FREE,
+    ) -> None:
         """Answer from something that this node holds."""
-        age = source.age(self._clock.now)
-        self._deliver(reader, source, Head(source.info, self.name, status, 0, 0.0, 0.0, note, age))
+        info, age, (cost, original) = source.info, source.age(self._clock.now), charge
+        head = Head(info, self.name, status, 0, 0.0, cost, note, age, (), 0.0, None, original)
+        self._deliver(reader, source, head)
 
     def _missed(self, reader: Reader) -> None:
         """The strategy has its say at the access node, and at the node that it steered to."""
@@ -243,6 +273,7 @@ class Forwarder:
         if reader.solo or not reader.whole or not transfer or not self._may_join(transfer, reader):
             return False
         if reader.caused(copy):
+            copy.request = reader.request or copy.request
             self.attach(transfer, reader, joined=False)
         else:
             self._join(transfer, reader)
@@ -259,6 +290,10 @@ class Forwarder:
 
     def attach(self, transfer: Transfer, reader: Reader, joined: bool) -> None:
         reader.stop_asking(self._clock.now)
+        if joined and reader.since is not None:
+            joined = not retries.is_own(transfer, reader, reader.since)
+        if transfer.written_off:
+            self._ledger.reopen(transfer)
         reader.phase, reader.transfer, reader.joined = "waiting", transfer, joined
         transfer.readers.append(reader)
         if transfer.head is not None:
@@ -316,7 +351,7 @@ class Forwarder:
     ) -> bool:
         """See `Node.fill`."""
         fill = self._unasked(Fill, name)
-        fill.steer = Steer(source, cause, fill=True)
+        fill.steer, fill.began = Steer(source, cause, fill=True), self._clock.now
         if self._store.stale:
             fill.make_conditional(None)
         if not fill.keep(size, hold, evict):
@@ -345,7 +380,7 @@ class Forwarder:
         self.transfers += 1
         return transfer
 
-    def _unasked(self, kind: type[Transfer], name: str) -> Transfer:
+    def _unasked(self, kind: type[T], name: str) -> T:
         window, deadline = self._limits.window, self._clock.now + TIMEOUT
         return kind(self._store, self._clock, name, [], window, window, deadline)
 
@@ -355,15 +390,20 @@ class Forwarder:
         transfer = face.transfers.get(data.id)
         if transfer is None:
             self._counters["bytes_in_vain"] += len(data.payload)
+            self._ledger.unwanted(face, data)
             return
-        if data.head is not None and transfer.take_head(data.head, data.version, face.link):
+        if data.head is not None and transfer.take_head(data.head, data.version, face):
             self._data_began(transfer)
-        if not transfer.take_segment(data):
+        head = transfer.head
+        if head is None or not transfer.take_segment(data):
             self._counters["corrupt_segments"] += 1
+            if head is not None:
+                self._ledger.drop(face, head, data, broken=True)
             self._abort(transfer, Reason.CORRUPT, f"{self.name} got a bad segment {data.index}")
             return
+        face.account.received.add(len(data.payload), head)
         if transfer.fill:
-            self._accounts.filled(transfer.head, len(data.payload))
+            self._accounts.filled(head, len(data.payload))
         if transfer.next == transfer.stop:
             self._close(transfer)
             if transfer.copy is not None:
@@ -375,7 +415,7 @@ class Forwarder:
         transfer = face.transfers.get(message.id)
         if transfer is None:
             return
-        if not transfer.take_unchanged(message.head, face.link):
+        if not transfer.take_unchanged(message.head, face):
             self._abort(transfer, Reason.CORRUPT, f"{self.name} has no such stale copy")
             return
         self._counters["revalidations"] += transfer.whole
@@ -417,7 +457,10 @@ class Forwarder:
                 self._offer(transfer, reader)
         if transfer.face is not None:
             self._read_on(transfer)
-        elif transfer.ended is not None:
+            return
+        if transfer.unpaid and not transfer.readers:
+            self._ledger.write_off(transfer)
+        if transfer.ended is not None:
             transfer.ended(transfer.info)
 
     def _offer(self, transfer: Transfer, reader: Reader) -> None:
@@ -470,7 +513,7 @@ class Forwarder:
         for reader in transfer.give_credit():
             # It is a window behind, and would hold up the others or need a buffer without bound.
             self._leave(reader)
-            reader.solo = True
+            reader.solo, reader.since = True, None  # what it left is now another reader's to pay
             self.proceed(reader)
         transfer.free_segments()
 
@@ -489,9 +532,11 @@ class Forwarder:
     def _answered(self, reader: Reader) -> None:
         if reader.at_access:
             self._accounts.answered(reader.status, self._clock.now - reader.arrived)
+            reader.face.account.requests[reader.status] += 1
         self._end(reader)
 
-    def _end(self, reader: Reader) -> None:
+    def _end(self, reader: Reader, broken: bool = False) -> None:
+        """`broken` says that a fault ended it, so that its request may come again."""
         face = reader.face
         del face.readers[reader.interest.id]
         self.readers -= 1
@@ -507,32 +552,33 @@ class Forwarder:
             reader.pause.cancel()
         reader.phase, reader.source = "done", None
         if reader.transfer is not None:
-            self._detach(reader.transfer, reader)
+            self._detach(reader.transfer, reader, broken)
 
-    def _leave(self, reader: Reader) -> None:
+    def _leave(self, reader: Reader, broken: bool = False) -> None:
         """Stop reading from the present source, to look for another."""
-        reader.phase, reader.source = "admitted", None
+        reader.phase, reader.source, reader.recovers = "admitted", None, False
         reader.heads.clear()
         if reader.transfer is not None:
-            self._detach(reader.transfer, reader)
+            self._detach(reader.transfer, reader, broken)
 
-    def _detach(self, transfer: Transfer, reader: Reader) -> None:
-        if not transfer.remove(reader) or transfer.fill:
+    def _detach(self, transfer: Transfer, reader: Reader, broken: bool) -> None:
+        if not transfer.remove(reader, broken) or transfer.fill or transfer.readers:
             return
-        if transfer.readers:
-            if (heir := transfer.new_payer(reader)) and heir.source is transfer:
-                heir.heads = {heir.next: self._head_for(transfer, heir)}
-        elif transfer.face is not None or transfer.spare:
+        if transfer.face is not None or transfer.spare:
             self._counters["bytes_in_vain"] += transfer.unread
-            if transfer.face is not None:
-                self._abort(transfer, Reason.TIMEOUT, "nobody waits for it")
+        if transfer.face is not None:
+            self._abort(transfer, Reason.TIMEOUT, "nobody waits for it", transfer.broken)
+        elif transfer.unpaid:
+            self._ledger.write_off(transfer)
 
     # Failures
 
     def negative(self, face: Face, negative: Negative) -> None:
         """The node below has cancelled its interest. A nack goes the other way."""
         if reader := face.readers.get(negative.id):
-            self._end(reader)
+            if reader.at_access:
+                face.account.requests["failed"] += 1
+            self._end(reader, negative.broken)
 
     def wanted(self, face: Face, wanted: Wanted) -> None:
         """Only parallel look-up has a use for it."""
@@ -544,7 +590,7 @@ class Forwarder:
     def face_closed(self, face: Face) -> None:
         face.backlog.clear()
         while face.readers:
-            self._end(next(iter(face.readers.values())))
+            self._end(next(iter(face.readers.values())), broken=face.link is not None)
         while face.transfers:
             detail = f"{self.name} lost its link to {face.name}"
             self._fail(next(iter(face.transfers.values())), Reason.LINK_DOWN, detail)
@@ -556,6 +602,11 @@ class Forwarder:
                 if transfer.face is face and self._routing.face_to(transfer.target) is not face:
                     detail = f"{self.name} lost its route to {transfer.target}"
                     self._abort(transfer, Reason.NO_ROUTE, detail)
+        # So may a strategy's answer, after it has caused a fill. Asking once more is then a retry.
+        for face in self._faces:
+            for reader in face.readers.values():
+                if reader.at_access and reader.phase == "asking":
+                    reader.since = reader.arrived
 
     def _watch(self, deadline: float) -> None:
         if deadline < self._deadlines.soonest:
@@ -571,14 +622,18 @@ class Forwarder:
             else:
                 self._abort(overdue, *waited)
 
-    def _abort(self, transfer: Transfer, reason: str, detail: str) -> None:
+    def _abort(self, transfer: Transfer, reason: str, detail: str, broken: bool = True) -> None:
         """Fail, and tell the node above to stop."""
         if transfer.face is not None:
-            transfer.face.send(Negative(transfer.id))
-        self._fail(transfer, reason, detail)
+            transfer.face.send(Negative(transfer.id, broken))
+            self._ledger.abandon(transfer.face, transfer.id, transfer.head, broken)
+        self._fail(transfer, reason, detail, broken)
 
-    def _fail(self, transfer: Transfer, reason: str, detail: str) -> None:
+    def _fail(self, transfer: Transfer, reason: str, detail: str, broken: bool = True) -> None:
         self._close(transfer)
+        transfer.broken = broken
+        if transfer.unpaid:
+            self._ledger.write_off(transfer)
         if isinstance(transfer, Fill):
             pause = transfer.next_attempt(reason, self._routing.origin(prefix_of(transfer.name)))
             if pause is not None:
@@ -598,7 +653,7 @@ class Forwarder:
         if reader.phase == "done":
             return
         reader.stop_asking(self._clock.now)
-        self._leave(reader)
+        self._leave(reader, broken=True)
         reader.failure = reason, detail
         if reader.search is not None:
             reader.phase = "searching"  # a parallel look-up may yet find it here
@@ -615,6 +670,8 @@ class Forwarder:
 
     def _give_up(self, reader: Reader, reason: str, detail: str) -> None:
         self._counters["nacks"] += 1
-        self._accounts.requests["failed"] += reader.at_access
+        if reader.at_access:
+            self._accounts.requests["failed"] += 1
+            reader.face.account.requests["failed"] += 1
         reader.face.send(Nack(reader.interest.id, str(reason), detail[:1000]))
-        self._end(reader)
+        self._end(reader, broken=True)

@@ -5,6 +5,7 @@ import math
 from ...protocol.messages import SEGMENT
 from ..config import Neighbour
 from .face import Face
+from .ledger import Account
 from .meter import Meter
 
 
@@ -17,6 +18,7 @@ class Link:
         self.cost = config.cost
         self.face: Face | None = None
         self.meter = Meter()
+        self.account = Account()
         self.cut = False
         self.round_trip: float | None = None  # the least so far
         self.asked = -math.inf  # when the latest keep-alive was sent

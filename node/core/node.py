@@ -38,7 +38,7 @@ from ...scenario.config.seeds import stream
 from ..clock import Clock
 from ..config import CONTROLLER, NodeConfig
 from ..eviction import POLICIES
-from ..registry import Registry, as_table
+from ..registry import Registry, as_table, is_plug_in
 from ..routing.distances import DistanceTable, distance_table
 from ..routing.link_state import Routing
 from ..routing.shortest_paths import Route
@@ -47,13 +47,15 @@ from ..strategies import STRATEGIES, Strategy
 from .accounting import Accounts
 from .bounded_table import BoundedTable
 from .commands import Commands
-from .face import Face, Outbox
+from .face import Face, Outbox, Role
 from .forwarding import Forwarder
 from .keepalives import Keepalives
+from .ledger import Ledger
 from .link import Link
 from .note_guard import guard_notes
 from .origin import Origins, SyntheticOrigin
 from .parallel_lookup import ParallelForwarder
+from .wire_check import CheckedFace, WireCheck
 
 CLIENT_MESSAGES = (Interest, Credit, Negative, Bye, *COMMANDS)
 
@@ -85,6 +87,7 @@ class Node:
             for origin in config.origins
         }
         self.accounts = Accounts(config, clock, counters)
+        self.ledger = Ledger()
         self.routing = Routing(config, clock, self.links, boot, self._routes_changed)
         self.keepalives = Keepalives(config, clock, counters, self.faces, self.links, self.close)
         self.commands = Commands(self)
@@ -98,18 +101,22 @@ class Node:
         self.strategy: Strategy = strategy(self, options)
         self.store.listener = self.strategy
         guard_notes(self.strategy, self._bad_note)
+        foreign = is_plug_in(strategy) or is_plug_in(policy)
+        self.wire = WireCheck(self.name, self.strategy.messages) if foreign else None
 
         forwarder = self.forwarder = (ParallelForwarder if self.strategy.parallel else Forwarder)(
             config,
             clock,
             counters,
             self.accounts,
+            self.ledger,
             self.routing,
             self.store,
             self.origins,
             self.faces,
             self.keepalives,
             self.strategy,
+            boot,
         )
         self.link_messages = (*LINK_MESSAGES, *self.strategy.messages)
         self._handlers: dict[type, Callable[[Face, Any], None]] = {
@@ -129,11 +136,12 @@ class Node:
     # For drivers
 
     def connect_client(self, handle: Any, room: float) -> Face:
-        return self._add(Face("client", handle, room, self.outbox))
+        return self._add("client", handle, room)
 
     def connect_producer(self, prefix: str, handle: Any) -> Face:
         """Serve a real origin of the config from outside the core. The face is sent interests."""
-        face = self._add(Face("producer", handle, 0, self.outbox))
+        face = self._add("producer", handle, 0)
+        face.account = self.ledger.producers
         self.forwarder.producers[prefix] = face
         return face
 
@@ -148,7 +156,7 @@ class Node:
             raise ProtocolError("the link is cut")
         if link.face is not None:
             self.close(link.face, "a newer connection replaces this one")
-        face = link.face = self._add(Face("neighbour", handle, room, self.outbox, link, session))
+        face = link.face = self._add("neighbour", handle, room, link, session)
         link.missed = 0
         self.routing.link_up(face)
         if self.started:
@@ -321,7 +329,14 @@ class Node:
         if face is not None and face.link is not None:
             self.clock.later(0.0, self.close, face, problem)
 
-    def _add(self, face: Face) -> Face:
+    def _add(
+        self, role: Role, handle: Any, room: float, link: Link | None = None, session: int = 0
+    ) -> Face:
+        if self.wire is None or role == "producer":
+            face = Face(role, handle, room, self.outbox, link, session)
+        else:
+            face = CheckedFace(role, handle, room, self.outbox, link, session)
+            face.wire = self.wire
         self.faces[face] = None
         return face
 
@@ -335,6 +350,7 @@ class Node:
             self.counters["links_lost"] += 1
             self.routing.advertise()
         self.forwarder.face_closed(face)
+        self.ledger.closed(face)
         if face.link is not None:
             self.strategy.link_down(face)
 

@@ -7,8 +7,6 @@ from ...protocol.messages import SEGMENT, Info
 from ...protocol.segments import Segment, blank, seal
 from ...scenario.config.origins import ObjectConfig, OriginConfig
 
-_BLANK_STEPS = 16  # a blank object of any size moves in about this many segments
-
 
 @functools.cache
 def _pool() -> bytes:
@@ -33,17 +31,18 @@ class Original:
 
     version = 1
 
-    def __init__(self, name: str, info: Info, real_bytes: bool) -> None:
+    def __init__(self, name: str, info: Info, origin: "SyntheticOrigin") -> None:
         self.info = info
         self._name = name
-        self._real_bytes = real_bytes
+        self._origin = origin
 
     def age(self, now: float) -> float:
         return 0.0
 
     def segment(self, index: int) -> Segment:
-        length = self.info.length(index)
-        return seal(payload(self._name, index, length)) if self._real_bytes else blank(length)
+        length, origin = self.info.length(index), self._origin
+        origin.sent += length
+        return seal(payload(self._name, index, length)) if origin.real_bytes else blank(length)
 
 
 class SyntheticOrigin:
@@ -51,16 +50,14 @@ class SyntheticOrigin:
         self._objects = config.objects
         self._other = None if config.size is None else ObjectConfig(size=config.size)
         self._skip = len(config.prefix) + 2
-        self._real_bytes = real_bytes
+        self.real_bytes = real_bytes
+        self.sent = 0  # bytes
 
     def open(self, name: str) -> Original | None:
         listed = self._objects.get(name[self._skip :], self._other)
         if listed is None:
             return None
-        large = not self._real_bytes and listed.size > 4 * _BLANK_STEPS * SEGMENT
-        step = -(-listed.size // _BLANK_STEPS) if large else SEGMENT
-        info = Info(listed.size, listed.lifetime, listed.cost, step=step)
-        return Original(name, info, self._real_bytes)
+        return Original(name, Info(listed.size, listed.lifetime, listed.cost), self)
 
 
 # By prefix. None stands for an origin that needs I/O, and answers through a producer's face.

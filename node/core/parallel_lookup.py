@@ -88,13 +88,18 @@ class ParallelForwarder(Forwarder):
     def wanted(self, face: Face, wanted: Wanted) -> None:
         if reader := face.readers.get(wanted.id):
             reader.spare = False
+            # It now serves another request, whose number this node does not know.
+            if reader.transfer is not None and reader.transfer.spare:
+                reader.transfer.request = 0
             if reader.transfer is not None and not reader.covered:
                 self._want(reader.transfer, reader)
 
     def _want(self, transfer: Transfer, reader: Reader) -> None:
         """The reader needs what was to come in vain, and takes the transfer over as its own."""
         if transfer.spare and transfer.head is None and transfer.face is not None:
-            transfer.spare, transfer.payer = False, reader
+            if reader is not transfer.opener:
+                transfer.request = reader.request
+            transfer.spare, transfer.payer, transfer.broken = False, reader, False
             for other in transfer.readers:
                 other.joined = other is not reader
             if transfer.face.link is not None:

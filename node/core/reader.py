@@ -76,6 +76,8 @@ class Reader(Struct, eq=False):
     note: bytes = b""
     spare: bool = False  # see `parallel_lookup`, also for `covered`
     held: Held | None = None  # the stale copy of a node below
+    request: int = 0  # its number, the same at each node and in each attempt
+    since: float | None = None  # when the request was made, if this is not its first attempt
 
     # Where it stands
     phase: Phase = "admitted"
@@ -97,6 +99,8 @@ class Reader(Struct, eq=False):
     source: Source | None = None
     stop: int = 0
     heads: dict[int, Head] = field(default_factory=dict)  # by the segment that each goes with
+    head: Head | None = None  # the latest that it sent
+    recovers: bool = False  # it pays what an earlier attempt was charged; see `retries`
     queued: bool = False  # in its face's backlog, since `queued_at`
     queued_at: float = 0.0
 
@@ -117,9 +121,12 @@ class Reader(Struct, eq=False):
             interest.solo,
             face.link is None,
         )
-        if face.link is not None:  # only strategies may steer or annotate, and no client
+        if (link := face.link) is not None:  # no client may steer or annotate
             reader.steer, reader.note, reader.spare = interest.steer, interest.note, interest.spare
             reader.held = interest.held
+            reader.request = interest.request
+            if interest.elapsed is not None and interest.request:
+                reader.since = now - interest.elapsed - link.config.delay - link.config.jitter
         if interest.trace:
             reader.steps = []
         return reader
@@ -171,7 +178,7 @@ class Reader(Struct, eq=False):
 
     def back_off(self) -> float:
         """Return how long to wait before the next attempt."""
-        self.phase = "paused"
+        self.phase, self.since = "paused", self.arrived
         self.attempt += 1
         return min(_FIRST_PAUSE * 2 ** min(self.attempt - 1, 10), _LONGEST_PAUSE)
 
@@ -223,13 +230,16 @@ class Reader(Struct, eq=False):
 
         Return whether that was the last.
         """
-        face, source = self.face, self.source
+        face, source, transfer = self.face, self.source, self.transfer
         assert source is not None
-        while self.next < self.limit and (segment := source.segment(self.next)) is not None:
+        ready = min(self.limit, transfer.next) if transfer is source and transfer else self.limit
+        while self.next < ready:
             if face.room <= 0:
                 self.queued, self.queued_at = True, now
                 face.backlog.append(self)
                 return False
+            segment = source.segment(self.next)
+            assert segment is not None
             self._send(source, segment, self.heads.pop(self.next, None))
             if self.next == self.stop:
                 return True
@@ -238,7 +248,10 @@ class Reader(Struct, eq=False):
         return False
 
     def _send(self, source: Source, segment: Segment, head: Head | None) -> None:
+        if (transfer := self.transfer) is not None:
+            head = transfer.charge(self, head)
         if head is not None:
+            self.head = head
             if head.status != "hit" and self.status != "joined":
                 self.status = head.status
             if self.steps is not None:
@@ -249,5 +262,9 @@ class Reader(Struct, eq=False):
         face, size = self.face, len(payload)
         face.send(Data(self.interest.id, self.next, source.version, checksum, payload, head))
         face.room -= size + _FRAMING
+        assert self.head is not None
+        face.account.sent.add(size, self.head)
+        if self.recovers:
+            face.account.recovered.add(size, self.head)
         self.sent += size
         self.next += 1

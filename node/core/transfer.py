@@ -14,7 +14,6 @@ from ...scenario.config.units import MB
 from ..clock import Clock
 from ..store.store import Copy, Store
 from .face import Face
-from .link import Link
 from .reader import Reader
 
 _UNKNOWN = Info(0)
@@ -42,6 +41,7 @@ class Transfer(Struct, eq=False):
     note: bytes = b""
     service_class: int = 1
     steps: list[str] | None = None
+    request: int = 0  # the opener's number
     whole: bool = True
     first: int = 0
     stop: int | None = None
@@ -70,6 +70,11 @@ class Transfer(Struct, eq=False):
     _base: int = 0  # the index of the first of those
     _read: int = 0  # by readers that have left
 
+    # The charges; see `ledger`
+    unpaid: dict[int, Head] = field(default_factory=dict)  # by segment, until the payer sends it
+    written_off: dict[int, Head] | None = None
+    broken: bool = False  # a fault has ended it, or has taken its payer
+
     @classmethod
     def of(cls, reader: Reader, store: Store, clock: Clock, window: int) -> Self:
         """The transfer that a reader opens, and then waits for."""
@@ -86,6 +91,7 @@ class Transfer(Struct, eq=False):
             note=reader.note,
             service_class=reader.interest.service_class,
             steps=reader.steps,
+            request=reader.request,
         )
         if not reader.whole:
             new.whole, new.stop = False, reader.interest.stop
@@ -160,12 +166,14 @@ class Transfer(Struct, eq=False):
         self.face = face
         self.id = face.last_id = face.last_id + 1
         face.transfers[self.id] = self
-        hops, timeout, version = 0, TIMEOUT, None
+        hops, timeout, version, elapsed = 0, TIMEOUT, None, None
         if reader is not None:
             hops, version = reader.interest.hops, reader.version
             timeout = reader.deadline - self._clock.now
             if not 0.001 <= timeout <= 3600.0:
                 timeout = min(max(timeout, 0.001), 3600.0)
+            if reader.since is not None:
+                elapsed = min(max(self._clock.now - reader.since, 0.0), 1e18)
         face.send(
             Interest(
                 self.id,
@@ -183,6 +191,8 @@ class Transfer(Struct, eq=False):
                 self.steps is not None,
                 self.spare,
                 self.held,
+                self.request,
+                elapsed,
             )
         )
 
@@ -194,31 +204,18 @@ class Transfer(Struct, eq=False):
 
     # The way down
 
-    def take_head(self, head: Head, version: int, link: Link | None) -> bool:
-        """Add the link that it came over. Return whether it was the first: a later one means that
-        the server has changed."""
+    def take_head(self, head: Head, version: int, face: Face) -> bool:
+        """Return whether it was the first: a later one changes the server or the charge."""
         first = self.head is None
-        if link is None:
-            self.produced = True
-        else:
-            head = Head(
-                head.info,
-                head.server,
-                head.status,
-                head.hops + 1,
-                head.distance + link.cost,
-                head.unshared + link.cost,
-                head.note,
-                head.age,
-                head.trace,
-                head.round_trip + link.set_round_trip,
-            )
-        self.head = head
+        self.head = head = face.arrived(head)
         if not first:
+            self._cap_charge(head)
             return False
+        self.produced = face.link is None
         self.info, self.version, self._born = head.info, version, self._clock.now - head.age
         if self._store.expire and head.info.lifetime is not None:
             # While the clock is held, crossing a link takes none of the workload's time.
+            link = face.link
             crossing = link.set_round_trip / 2 if link and self._clock.running else 0.0
             self._expires, self._born = True, self._clock.time - head.age - crossing
         segments = head.info.segments
@@ -235,7 +232,7 @@ class Transfer(Struct, eq=False):
                 self._store.release(self.copy)
         return True
 
-    def take_unchanged(self, head: Head, link: Link | None) -> bool:
+    def take_unchanged(self, head: Head, face: Face) -> bool:
         """End with the stale copy's segments, or else with none. Return whether it was due."""
         held, stale = self.held, self.stale
         if held is None or self.head is not None or head.info.size != held.info.size:
@@ -244,9 +241,11 @@ class Transfer(Struct, eq=False):
             self.whole, self.stop = False, 0
             if self.copy is not None:
                 self._store.release(self.copy)
-        self.take_head(head, held.version, link)
+        self.take_head(head, held.version, face)
         assert self.head is not None
-        self.head, self.revalidated = replace(self.head, unshared=0.0), True  # no bytes to pay for
+        self.head = replace(self.head, unshared=0.0, original=False)  # no bytes to pay for
+        self.revalidated = True
+        self._cap_charge(self.head)
         if stale is not None:
             stale.revalidated = True
             self._segments += stale.segments
@@ -270,6 +269,8 @@ class Transfer(Struct, eq=False):
         ):
             return False
         self._segments.append((data.checksum, payload))
+        if not self.fill:
+            self.unpaid[self.next] = self.head
         self.next += 1
         self.deadline = self._clock.now + TIMEOUT
         return True
@@ -294,12 +295,28 @@ class Transfer(Struct, eq=False):
         waiting = max(now - reader.arrived - reader.waited, 0.0)
         opened = reader is self.opener and not reader.waited
         round_trip = head.round_trip if opened else min(head.round_trip, waiting)
+        pays = reader is self.payer
         if self.fill or self.produced:
             path = self._store.node_name, 0, 0.0, 0.0
         else:
-            path = head.server, head.hops, head.distance, head.unshared * (reader is self.payer)
+            path = head.server, head.hops, head.distance, head.unshared * pays
         status = "joined" if reader.joined else head.status
-        return Head(self.info, path[0], status, *path[1:], note, self.age(now), (), round_trip)
+        rest = note, self.age(now), (), round_trip, None, pays and head.original
+        return Head(self.info, path[0], status, *path[1:], *rest)
+
+    def charge(self, reader: Reader, head: Head | None) -> Head | None:
+        """The head for the reader's next segment: `head`, unless that would misstate its charge."""
+        if reader.recovers:
+            due = self.head
+        else:
+            due = self.unpaid.pop(reader.next, None) if reader is self.payer else None
+        stated = reader.head if head is None else head
+        if due is stated or stated is None:
+            return head
+        unshared, original = (0.0, False) if due is None else (due.unshared, due.original)
+        if stated.unshared == unshared and stated.original == original:
+            return head
+        return replace(stated, unshared=unshared, original=original)
 
     def give_credit(self) -> list[Reader]:
         """Keep a window ahead of the fastest reader. Return those that are a window behind it."""
@@ -319,7 +336,7 @@ class Transfer(Struct, eq=False):
             del self._segments[: behind - self._base]
             self._base = behind
 
-    def remove(self, reader: Reader) -> bool:
+    def remove(self, reader: Reader, broken: bool) -> bool:
         """Return whether it was still among the readers, as it is not once the transfer fails."""
         reader.transfer = None
         if reader not in self.readers:
@@ -327,14 +344,12 @@ class Transfer(Struct, eq=False):
         self.readers.remove(reader)
         if reader.next > self._read:
             self._read = reader.next
+        if reader is self.payer:
+            if broken:  # its next attempt may pay, so no other reader must
+                self.payer, self.broken = None, True
+            elif self.readers:
+                self.payer = min(self.readers, key=lambda reader: reader.in_vain)
         return True
-
-    def new_payer(self, leaver: Reader) -> Reader | None:
-        """The reader that pays for the remaining segments, if the leaver would have."""
-        if leaver is not self.payer or leaver.next == (leaver.stop or self.stop):
-            return None
-        self.payer = min(self.readers, key=lambda reader: reader.in_vain)
-        return self.payer
 
     @property
     def unread(self) -> int:
@@ -352,9 +367,19 @@ class Transfer(Struct, eq=False):
         limit = info.lifetime if self._expires else info.max_age
         return info.shared and (limit is None or self.age(self._clock.now) < limit)
 
+    def _cap_charge(self, head: Head) -> None:
+        """A copy has one charge for all segments, and a retry must not pay too much for any."""
+        if (copy := self.copy) is not None:
+            copy.unshared = min(copy.unshared, head.unshared)
+            copy.original = copy.original and bool(head.original)
+
     def _describe(self, copy: Copy, head: Head) -> None:
         copy.info, copy.version, copy.segments = self.info, self.version, self._segments
         copy.born, copy.cause_status = self._born, head.status
         if self._expires:
             copy.ageing = self._clock
+        copy.arrived = self._clock.now
+        if self.request:
+            copy.request, copy.unshared = self.request, head.unshared
+            copy.original = bool(head.original)
         copy.cost = copy.size / MB * head.distance if self.info.cost is None else self.info.cost

@@ -169,4 +169,4 @@ class Daemon:
                     complaint = reason
             # If both ends dial, each replaces the other's connection, so they must not keep step.
             await asyncio.sleep(self.timebase.real(pause * (0.5 + os.urandom(1)[0] / 255)))
-            pause = min(2 * pause, _REDIAL_MOST)
+            pause = _REDIAL_FIRST if link.cut else min(2 * pause, _REDIAL_MOST)

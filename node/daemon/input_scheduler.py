@@ -109,6 +109,7 @@ class InputScheduler:
                     yield message
         finally:
             node.accounts.requests["failed"] += len(refused)
+            face.account.requests["failed"] += len(refused)
             for counter in ("interests", "refused", "nacks"):
                 node.counters[counter] += len(refused)
             if refused:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from ...protocol.connection import Connection
 from ...protocol.errors import ProtocolError
-from ...protocol.framing import PREFIX, encode
+from ...protocol.framing import PREFIX, encode, frame
 from ...protocol.messages import SEGMENT, Bye, Hello, Message
 from ..config import Neighbour
 from ..core.face import Face
@@ -44,13 +44,34 @@ class Peer(Connection):
         self._paused = False
         self._unsent: list[bytes] = []
         self._held: deque[tuple[float, bytes]] = deque()
-        self.hello_timeout = self._frame_timeout = node.config.limits.patience
+        self._frame_timeout = node.config.limits.patience
+        slowest = max((link.delay for link in node.config.neighbours), default=0.0)
+        self.hello_timeout = self._frame_timeout + 6 * slowest
         self._looking = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
         if self._dialed is None:
             self._daemon.admission.connected(self)
+
+    def write_now(self, message: Message) -> None:
+        """The hello takes as long as on a real link, or links would come back too soon."""
+        peer = self.handshake.peer
+        link = self._node.links.get(self._dialed or (peer.node if peer else ""))
+        if link is None or type(message) is Bye or not (link.config.emulate and link.config.delay):
+            super().write_now(message)
+        elif self._shaper is not None:  # its last message, which no other may overtake
+            framed = frame(message)
+            self._held.append((self._shaper.arrival(self.timebase.now(), len(framed)), framed))
+            self._daemon.attend(self)
+        else:
+            trips = 1 if peer else 3  # the first waits for TCP's own handshake
+            delay = self.timebase.real(trips * link.config.delay)
+            asyncio.get_running_loop().call_later(delay, self._write_late, message)
+
+    def _write_late(self, message: Message) -> None:
+        if not self.ended.done() and not self.transport.is_closing():
+            super().write_now(message)
 
     def data_received(self, data: bytes) -> None:
         if self.open:
@@ -150,8 +171,8 @@ class Peer(Connection):
         assert self.face is not None
         held, counters = self._held, self._node.counters
         while held and held[0][0] <= now:
-            due, frame = held.popleft()
-            self._unsent.append(frame)
+            due, framed = held.popleft()
+            self._unsent.append(framed)
             counters["held_frames"] += 1
             counters["late_frames"] += now - due > _LATE
             counters["lateness_s"] += now - due

@@ -8,11 +8,13 @@ import os
 import resource
 import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import uvloop
 
+from ...protocol.errors import MessageError
 from ...scenario.config.errors import InputError
 from ..config import load_config
 from .daemon import Daemon
@@ -31,7 +33,12 @@ def serve(daemon: Daemon, tied: bool = False) -> int:
         resource.setrlimit(
             resource.RLIMIT_NOFILE, (min(needed, hard) if hard > 0 else needed, hard)
         )
-    return uvloop.run(_serve(daemon, tied))
+    causes: list[BaseException] = []
+    status = uvloop.run(_serve(daemon, tied, causes.append))
+    if causes:  # last in the log, where the driver looks for it
+        kind = "error" if isinstance(causes[0], MessageError) else type(causes[0]).__name__
+        print(f"{kind}: {causes[0]}", file=sys.stderr)
+    return status
 
 
 def die_with_parent() -> None:
@@ -57,7 +64,7 @@ def main(daemon_type: type[Daemon] = Daemon, name: str | None = None) -> int:
         return 2
 
 
-async def _serve(daemon: Daemon, tied: bool) -> int:
+async def _serve(daemon: Daemon, tied: bool, failed: Callable[[BaseException], None]) -> int:
     loop = asyncio.get_running_loop()
     status: asyncio.Future[int] = loop.create_future()
 
@@ -68,7 +75,8 @@ async def _serve(daemon: Daemon, tied: bool) -> int:
     def crashed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         # A node that carried on after a bug could report wrong numbers.
         loop.default_exception_handler(context)
-        if not isinstance(context.get("exception"), OSError | None):
+        if not isinstance(error := context.get("exception"), OSError | None):
+            failed(error)
             stop(1)
 
     loop.set_exception_handler(crashed)

@@ -35,10 +35,13 @@ class Copy:
     version: int
     segments: list[Segment]
     born: float  # when it left the origin, on this node's clock
+    arrived: float  # when its first segment came here
     ageing: Clock | None = None  # set if its lifetime bounds it; `born` is then in `clock.time`
     end_of_life: Timer | None = None
     cause = 0  # the request that had it filled, and the status that this request is owed
     cause_status: Status = "hit"
+    request = 0  # the number of the request that brought it, and what that was charged so far
+    unshared, original = 0.0, False
     cost = 0.0  # of losing it: the catalog's, or else that of its retrieval
     header_bytes = 0
     stale_at = math.inf

@@ -8,11 +8,11 @@ from collections import Counter
 from pathlib import Path
 
 import networkx as nx
+from books import check_books
 from framed import Framed
 
 from cachemesh.deploy import make_plan
-from cachemesh.deploy.network import WRONG_BYTES
-from cachemesh.lab.runner.fault_schedule import NODE_DOWN
+from cachemesh.deploy.network import NODE_DOWN, WRONG_BYTES
 from cachemesh.lab.runner.pace import Pace
 from cachemesh.node.config import CONTROLLER
 from cachemesh.node.strategies import STRATEGIES
@@ -54,6 +54,10 @@ def random_scenario(seed, strategy, requests=REQUESTS, **workload):
     pairs = {(draw.choice(names[:index]), names[index]) for index in range(1, len(names))}
     pairs |= {tuple(sorted(draw.sample(names, 2))) for _ in range(draw.randint(1, 3))}
     size = draw.choice([100, 100, 5000, 140_000])
+    # In some, most objects are asked for once, so that only a retry could find a copy.
+    catalog = (
+        {"contents": 4} if random.Random(~seed).random() < 0.7 else {"contents": 40, "alpha": 0}
+    )
     document = {
         "seed": seed,
         "topology": {
@@ -72,7 +76,7 @@ def random_scenario(seed, strategy, requests=REQUESTS, **workload):
             for name in names
         },
         "workload": {
-            "zipf": {"contents": 4, "requests": requests, "size": size},
+            "zipf": catalog | {"requests": requests, "size": size},
             "origins": draw.sample(names, draw.randint(1, 2)),
             "clients": names,
             "rate": draw.choice([4, 8, 80]),
@@ -152,6 +156,7 @@ async def simulate(scenario):
         network.call_at(network.now() + 600, _never_ended)
         workload = scenario.workload
         await Pace(network, workload.table, outcomes.append).drive(workload.requests())
+        await check_books(network, outcomes)
     assert sorted(outcome.request.number for outcome in outcomes) == list(range(workload.count))
     graph = network.health.graph(plan.configs, plan.links)
     for name in graph:

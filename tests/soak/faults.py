@@ -1,4 +1,7 @@
-"""Runs seeded schedules of random faults on `sim`, shared evenly among the built-in strategies."""
+"""Runs seeded schedules of random faults on `sim`, shared evenly among the built-in strategies.
+
+A schedule whose books do not balance stops it.
+"""
 
 import argparse
 import asyncio

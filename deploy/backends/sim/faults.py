@@ -10,7 +10,7 @@ from ....scenario.faults import Fault
 if TYPE_CHECKING:
     from .network import Host, SimNetwork
 
-_REDIAL = 0.05
+_REDIAL = 0.02  # a daemon's first pause before it dials again
 
 
 class SimFaults:
@@ -19,6 +19,7 @@ class SimFaults:
     def __init__(self, network: SimNetwork) -> None:
         self._network = network
         self._injected = False
+        self._dials = set(network.plan.links)
 
     def inject(self, fault: Fault) -> None:
         network, name = self._network, fault.nodes[0]
@@ -31,14 +32,14 @@ class SimFaults:
                 network.archive.killed(name, host.node.commands.counters())
                 network.end(host)
             case "restart":
-                self._catch_up(network.boot(name))
+                self._catch_up(network.boot(name), returned=True)
             case "pause":
                 host.running = False
             case "resume":
                 deferred, host.deferred, host.running = host.deferred, [], True
                 for action, arguments in deferred:
                     action(*arguments)
-                self._catch_up(host)
+                self._catch_up(host, returned=True)
             case "cut" | "heal":
                 for end in filter(network.health.live, fault.nodes):
                     self._catch_up(network.hosts[end])
@@ -68,12 +69,15 @@ class SimFaults:
     def checking(self) -> bool:
         return any(link.missed for link in self.unnoticed())
 
-    def redial(self, host: Host) -> None:
+    def redial(self, host: Host, returned: bool = False) -> None:
+        network, own = self._network, host.node.name
         for name, link in host.node.links.items():
-            if link.face is None and self._network.health.carries(host.node.name, name):
-                # A connection and its hello take three round trips.
-                delay = _REDIAL + 6 * link.config.delay
-                self._network.later(delay, self._connect, host.node.name, name)
+            if link.face is None and network.health.carries(own, name):
+                # A connection and its hello take three round trips. A node that comes back finds
+                # the first half done by a neighbour that dials it, and had missed it.
+                missed = network.hosts[name].node.links[own].face is None
+                trips = 3 if returned and missed and (name, own) in self._dials else 6
+                network.later(_REDIAL + trips * link.config.delay, self._connect, own, name)
 
     def _connect(self, a: str, b: str) -> None:
         hosts = self._network.hosts
@@ -81,7 +85,7 @@ class SimFaults:
         if hosts[a].running and hosts[b].running and not (near.face or near.cut or far.cut):
             self._network.join(hosts[a], hosts[b])
 
-    def _catch_up(self, host: Host) -> None:
+    def _catch_up(self, host: Host, returned: bool = False) -> None:
         """Tell a node the time, and which of its links are cut."""
         network, node = self._network, host.node
         node.tick(network.now())
@@ -90,7 +94,7 @@ class SimFaults:
         for name in node.links:
             node.set_link(name, frozenset((node.name, name)) not in network.health.cut)
         network.flush(host)
-        self.redial(host)
+        self.redial(host, returned)
 
     def _running(self) -> list[Host]:
         return [host for host in self._network.hosts.values() if host.running]

@@ -5,6 +5,7 @@ model's. A payload is only a length, unless `real_bytes` is set.
 """
 
 import asyncio
+import copy
 import heapq
 import math
 from collections import deque
@@ -15,14 +16,16 @@ from typing import Any, TypeVar
 import msgspec
 
 from ....controller.strategies import CONTROLLERS
-from ....node.config import CONTROLLER
+from ....node.config import CONTROLLER, NodeConfig
 from ....node.core.face import Face
 from ....node.core.node import Node
 from ....node.core.shaper import Shaper
+from ....node.registry import is_plug_in, private_plug_ins
 from ....node.strategies import STRATEGIES
 from ....protocol.client import DISCONNECTED
 from ....protocol.consumer import Consumer
-from ....protocol.messages import Bye, Data, Keepalive, Message
+from ....protocol.errors import MessageError
+from ....protocol.messages import LINK_MESSAGES, Bye, Data, Keepalive, Message
 from ....protocol.segments import Blank
 from ....scenario.faults import Fault
 from ....scenario.loading import Scenario
@@ -54,6 +57,12 @@ def frame_size(message: Message) -> int:
     return size
 
 
+def _private(config: NodeConfig) -> NodeConfig:
+    """A plug-in may change what it was given, and no other node or life must see that."""
+    strategy, given = copy.deepcopy((config.strategy, config.given))
+    return msgspec.structs.replace(config, strategy=strategy, given=given)
+
+
 class Host:
     """One life of a node, and when it is next woken."""
 
@@ -79,6 +88,13 @@ class Wire:
         self.shaper = Shaper(sender.node.config, link.config)
         self.draining = False
 
+    def as_received(self, message: Message) -> Message:
+        """A plug-in's message is decoded into the receiver's own class, and shares no value."""
+        ours, theirs = self.sender.node.wire, self.receiver.node.wire
+        if ours is None or theirs is None or type(message) in LINK_MESSAGES:
+            return message
+        return theirs.decode(ours.encode(message))
+
 
 class SimNetwork(Network):
     simulated = True
@@ -87,6 +103,7 @@ class SimNetwork(Network):
         super().__init__(plan, logs)
         self.hosts: dict[str, Host] = {}
         self._real_bytes = real_bytes
+        self._plug_in = is_plug_in(STRATEGIES.find(plan.strategy["kind"]))
         self._now = 0.0
         self._events: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._at_once: deque[Event] = deque()
@@ -104,7 +121,18 @@ class SimNetwork(Network):
         dilated = scenario.table.dilation != 1
         return ["dilation changes nothing on sim, whose nodes take no time"] if dilated else []
 
+    async def __aexit__(self, *exc_info: object) -> None:
+        await super().__aexit__(*exc_info)
+        if isinstance(error := exc_info[1], MessageError):
+            raise RunError(str(error)) from error
+
     async def start(self) -> None:
+        try:
+            await self._start()
+        except MessageError as error:
+            raise RunError(str(error)) from error
+
+    async def _start(self) -> None:
         for name in self.plan.configs:
             self.boot(name)
         for a, b in self.plan.links:
@@ -114,13 +142,15 @@ class SimNetwork(Network):
     def boot(self, name: str) -> Host:
         """Start a node afresh, with no links up."""
         self._boots += name in self.hosts
-        node = Node(
-            self.plan.configs[name],
-            self._now,
-            boot=self._boots,
-            real_bytes=self._real_bytes,
-            strategies=CONTROLLERS if name == CONTROLLER else STRATEGIES,
-        )
+        config = self.plan.configs[name]
+        with private_plug_ins():
+            node = Node(
+                _private(config) if self._plug_in else config,
+                self._now,
+                boot=self._boots,
+                real_bytes=self._real_bytes,
+                strategies=CONTROLLERS if name == CONTROLLER else STRATEGIES,
+            )
         host = self.hosts[name] = Host(node)
         return host
 
@@ -240,6 +270,8 @@ class SimNetwork(Network):
                 continue
             wire, size = face.handle, frame_size(message)
             wire.meter.count(message, size)
+            if node.wire is not None:
+                message = wire.as_received(message)
             self.call_at(wire.shaper.arrival(now, size), self._arrive, wire, message)
             if face.room < wire.shaper.room and not wire.draining:
                 wire.draining = True

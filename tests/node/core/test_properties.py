@@ -7,6 +7,7 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
+from books import check_books
 
 from cachemesh.node.config import CONTROLLER
 from cachemesh.node.store.store import Store
@@ -111,6 +112,8 @@ async def test_every_request_ends_once_and_nothing_is_left(label, watched_stores
             outcomes = await drive(network)
             assert [outcome.request.number for outcome in outcomes] == list(range(250)), seed
             assert [outcome.reason for outcome in outcomes if outcome.reason] == [], seed
+            found = await check_books(network, outcomes)
+            assert not found["origin_bytes"]["lost"] and not found["link_cost"]["lost"], seed
             statuses.update(outcome.status for outcome in outcomes)
             for host in network.hosts.values():
                 node, strategy = host.node, host.node.strategy
