@@ -2,10 +2,9 @@
 
 import contextlib
 import hmac
-import itertools
 from collections.abc import Awaitable, Callable
 from http import HTTPStatus
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 from aiohttp import web
@@ -13,7 +12,7 @@ from aiohttp.typedefs import Handler
 
 from ..node.daemon.daemon import Daemon
 from ..node.http.app_server import serving
-from ..node.strategies.slices.options import SlicesOptions, SliceTable
+from ..node.strategies.slices.options import Follow, SlicesOptions, SliceTable
 from ..scenario.config.errors import InputError
 from ..scenario.config.schema import Table, convert
 from ..scenario.config.units import Size
@@ -26,8 +25,12 @@ _MAX_BODY = 4096
 _CALLS_A_TENANT = 64
 
 
-class Resize(Table, frozen=True, kw_only=True):
-    capacity: Size
+class Change(Table, frozen=True, kw_only=True):
+    """Only the keys that a body has are used."""
+
+    capacity: Size = 0
+    eviction: str | None = None
+    follow: Follow | None = None
 
 
 class Migrate(Table, frozen=True, kw_only=True):
@@ -35,11 +38,11 @@ class Migrate(Table, frozen=True, kw_only=True):
 
 
 def serve(daemon: Daemon, options: SlicesOptions) -> contextlib.AbstractAsyncContextManager[str]:
-    key, serials = daemon.node.config.key, itertools.count(_first_serial(daemon))
+    key = daemon.node.config.key
     if not key:
         problem = "tokens are made from the cluster key, so set key_file or CACHEMESH_KEY"
         raise InputError(problem, "strategy.api")
-    accounts = {name: Account(daemon, name, t, serials) for name, t in options.tenants.items()}
+    accounts = {name: Account(daemon, name, t) for name, t in options.tenants.items()}
 
     def caller(request: web.Request) -> Account:
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
@@ -73,9 +76,11 @@ def serve(daemon: Daemon, options: SlicesOptions) -> contextlib.AbstractAsyncCon
             account.calls += 1
             try:
                 body = await request.read()
-                async with account.lock:
-                    await account.refresh()
-                    return await act(account, request.match_info.get("id", ""), body)
+                reads = request.method in ("GET", "HEAD")
+                with contextlib.nullcontext() if reads else account.follower.paused():
+                    async with account.lock:
+                        await account.refresh()
+                        return await act(account, request.match_info.get("id", ""), body)
             finally:
                 account.calls -= 1
 
@@ -85,7 +90,7 @@ def serve(daemon: Daemon, options: SlicesOptions) -> contextlib.AbstractAsyncCon
     app.router.add_get("/v1/slices", call(_overview))
     app.router.add_post("/v1/slices", call(_create))
     app.router.add_get("/v1/slices/{id}", call(_read))
-    app.router.add_patch("/v1/slices/{id}", call(_resize))
+    app.router.add_patch("/v1/slices/{id}", call(_change))
     app.router.add_delete("/v1/slices/{id}", call(_release))
     app.router.add_post("/v1/slices/{id}/migrate", call(_migrate))
     return serving(app, options.api or "", "strategy.api")
@@ -105,8 +110,11 @@ async def _read(account: Account, id: str, body: bytes) -> web.Response:
     return web.json_response(account.find(id).shown())
 
 
-async def _resize(account: Account, id: str, body: bytes) -> web.Response:
-    return web.json_response((await account.resize(id, _parsed(body, Resize).capacity)).shown())
+async def _change(account: Account, id: str, body: bytes) -> web.Response:
+    change = _parsed(body, Change)
+    if not (changes := {key: getattr(change, key) for key in _document(body)}):
+        raise InputError("give any of capacity, eviction and follow")
+    return web.json_response((await account.change(id, changes)).shown())
 
 
 async def _migrate(account: Account, id: str, body: bytes) -> web.Response:
@@ -119,11 +127,14 @@ async def _release(account: Account, id: str, body: bytes) -> web.Response:
 
 
 def _parsed(body: bytes, kind: type[T]) -> T:
+    return convert(_document(body), kind)
+
+
+def _document(body: bytes) -> dict[str, Any]:
     try:
-        document = msgspec.json.decode(body, type=dict)
+        return msgspec.json.decode(body, type=dict)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise InputError(f"the body must be a JSON object: {error}") from None
-    return convert(document, kind)
 
 
 def _error(status: int, problem: str, allowed: str | None = None) -> web.Response:
@@ -131,8 +142,3 @@ def _error(status: int, problem: str, allowed: str | None = None) -> web.Respons
     if status == HTTPStatus.UNAUTHORIZED:
         headers["WWW-Authenticate"] = "Bearer"
     return web.json_response({"error": problem}, status=status, headers=headers)
-
-
-def _first_serial(daemon: Daemon) -> int:
-    """A reply to the controller's former life must not pass for one to this."""
-    return daemon.node.boot << 30

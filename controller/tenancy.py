@@ -2,18 +2,16 @@
 
 import asyncio
 import secrets
-from collections import defaultdict
-from collections.abc import Iterator
 from http import HTTPStatus
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
-from msgspec.structs import asdict, astuple, replace
+from msgspec.structs import asdict
 
-from ..node.config import CONTROLLER
 from ..node.daemon.daemon import Daemon
 from ..node.strategies import PATIENCE
-from ..node.strategies.slices.messages import Reading, SliceOrder, SliceReply, Usage
-from ..node.strategies.slices.options import SLICES_A_TENANT, SliceTable, Tenant
+from ..node.strategies.slices.messages import SliceReply, Terms
+from ..node.strategies.slices.options import SLICES_A_TENANT, Follow, SliceTable, Tenant
+from .strategies._holdings import Held, holdings, merged
 from .strategies.slices import SlicesController
 
 
@@ -23,39 +21,17 @@ class Refusal(Exception):
         self.status = status
 
 
-class Held(NamedTuple):
-    node: str
-    reading: Reading
-
-    @property
-    def migrating(self) -> bool:
-        return bool(self.reading.source or self.reading.heir)
-
-    def shown(self) -> dict[str, Any]:
-        reading = self.reading
-        return {
-            "id": reading.id,
-            "node": self.node,
-            "prefix": reading.prefix,
-            "capacity": reading.capacity,
-            "state": "migrating" if self.migrating else "ready",
-            "from": reading.source,
-            "used": reading.used,
-            "objects": reading.objects,
-            "usage": asdict(reading.usage),
-        }
-
-
 class Account:
     """One tenant's view. Its caller holds `lock`, so that two calls cannot both pass the quota."""
 
-    def __init__(self, daemon: Daemon, name: str, tenant: Tenant, serials: Iterator[int]) -> None:
+    def __init__(self, daemon: Daemon, name: str, tenant: Tenant) -> None:
         self.lock = asyncio.Lock()
         self.calls = 0
         self.name = name
         self.tenant = tenant
         self._daemon = daemon
-        self._serials = serials
+        self._controller = cast(SlicesController, daemon.node.strategy)
+        self.follower = self._controller.followers[name]
         self._slices: dict[str, Held] = {}
         self._rooms: dict[str, int] = {}
         self._unreachable: list[str] = []
@@ -69,11 +45,7 @@ class Account:
         asked = (self._ask(name, "read") for name in caches if name in node.routes)
         replies = await asyncio.gather(*asked)
         self._rooms = {reply.sender: reply.room for reply in replies}
-        by_id: defaultdict[str, list[Held]] = defaultdict(list)
-        for reply in replies:
-            for reading in reply.readings:
-                by_id[reading.id].append(Held(reply.sender, reading))
-        self._slices = {id: _merged(ends) for id, ends in sorted(by_id.items())}
+        self._slices = holdings(replies)
 
     def overview(self) -> dict[str, Any]:
         return {
@@ -99,22 +71,29 @@ class Account:
             raise Refusal(HTTPStatus.CONFLICT, f"a tenant has at most {SLICES_A_TENANT} slices")
         self._check_node(wanted.node, wanted.prefix)
         self._check_quota(wanted.capacity)
-        id = secrets.token_hex(8)
-        return await self._change(wanted.node, "create", id, wanted.prefix, wanted.capacity)
+        fields = {"id": secrets.token_hex(8), "prefix": wanted.prefix, "capacity": wanted.capacity}
+        return await self._change(wanted.node, "create", terms=self._terms(wanted), **fields)
 
-    async def resize(self, id: str, capacity: int) -> Held:
+    async def change(self, id: str, changes: dict[str, Any]) -> Held:
+        """Any of its `capacity`, `eviction` and `follow`."""
         node, reading = self._settled(id)
-        self._check_quota(capacity - reading.capacity)
-        return await self._change(node, "resize", id, reading.prefix, capacity)
+        bounds, capacity = reading.terms.follow, reading.capacity
+        follow = changes.get("follow", bounds and Follow(**asdict(bounds)))
+        if follow is not None:
+            capacity = min(max(capacity, follow.min), follow.max)
+        present = {"capacity": capacity, "eviction": reading.terms.eviction, "follow": follow}
+        wanted = SliceTable(node=node, prefix=reading.prefix, **(present | changes))
+        self._check_quota(wanted.capacity - reading.capacity)
+        terms = self._terms(wanted)
+        return await self._change(node, "resize", id=id, capacity=wanted.capacity, terms=terms)
 
     async def migrate(self, id: str, to: str) -> Held:
-        held = node, reading = self._settled(id)
-        self._check_node(to, reading.prefix)
-        heir = await self._change(to, "create", id, reading.prefix, reading.capacity, node)
-        return _merged([held, heir])
+        held = self._settled(id)
+        self._check_node(to, held.reading.prefix)
+        return merged([held, await self._change(to, "create", **held.migration())])
 
     async def release(self, id: str) -> Held:
-        return await self._change(self._settled(id).node, "release", id)
+        return await self._change(self._settled(id).node, "release", id=id)
 
     @property
     def _reserved(self) -> int:
@@ -140,33 +119,28 @@ class Account:
         if self._daemon.node.origin_of(prefix) == name:
             raise Refusal(HTTPStatus.CONFLICT, f"{name} is the origin of {prefix}")
 
-    async def _change(self, node: str, *fields: Any) -> Held:
-        reply = await self._ask(node, *fields)
+    def _terms(self, wanted: SliceTable) -> Terms:
+        if wanted.follow is not None:
+            for name in wanted.follow.nodes or ():
+                if name not in self._unreachable:
+                    self._check_node(name, wanted.prefix)
+            self._controller.follow(self.name)
+        return wanted.terms
+
+    async def _change(self, node: str, action: str, **fields: Any) -> Held:
+        reply = await self._ask(node, action, **fields)
         if reply.error or not reply.readings:
             raise Refusal(HTTPStatus.CONFLICT, reply.error)
         return Held(node, reply.readings[0])
 
-    async def _ask(self, name: str, *fields: Any) -> SliceReply:
-        node, serial = self._daemon.node, next(self._serials)
-        waiting = cast(SlicesController, node.strategy).waiting
+    async def _ask(self, name: str, action: str, **fields: Any) -> SliceReply:
         answer: asyncio.Queue[SliceReply] = asyncio.Queue()
-        waiting[serial] = answer.put_nowait
+        self._daemon.node.tick(self._daemon.now())
+        serial = self._controller.orders.send(name, self.name, action, answer.put_nowait, **fields)
+        self._daemon.flush_soon()
         try:
-            node.tick(self._daemon.now())
-            node.route(SliceOrder(name, CONTROLLER, 0, serial, self.name, *fields))
-            self._daemon.flush_soon()
             return await asyncio.wait_for(answer.get(), self._daemon.timebase.real(PATIENCE))
         except TimeoutError:
             raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, f"{name} did not answer") from None
         finally:
-            waiting.pop(serial, None)
-
-
-def _merged(ends: list[Held]) -> Held:
-    """A migrating slice is shown at its heir, with the use that both ends have metered."""
-    node, reading = min(ends, key=lambda end: (not end.reading.source, bool(end.reading.heir)))
-    for end in ends:
-        if end.node == reading.source:
-            sums = map(sum, zip(astuple(reading.usage), astuple(end.reading.usage), strict=True))
-            reading = replace(reading, usage=Usage(*sums))
-    return Held(node, reading)
+            self._controller.orders.forget(serial)

@@ -12,17 +12,27 @@ from web_support import line as web_line
 from cachemesh.deploy import make_plan
 from cachemesh.node import Node, NodeConfig
 from cachemesh.node.config import CONTROLLER
-from cachemesh.node.strategies.slices.messages import Homes, Lease, Reminder, SliceOrder, Usage
+from cachemesh.node.eviction import POLICIES
+from cachemesh.node.strategies.slices.messages import (
+    Homes,
+    Lease,
+    Reminder,
+    SliceOrder,
+    Terms,
+    Usage,
+)
 from cachemesh.scenario.config.errors import InputError
 from cachemesh.scenario.config.schema import convert
 from cachemesh.scenario.faults import Fault
-from support import chain, drive, run, scenario_of, simulated, until
+from support import ROOT, chain, drive, run, scenario_of, simulated, until
 
 MB = 1_000_000
 
 
 def strategy(*slices, prefix="/o/", quota="9MB"):
-    tables = [dict(zip(("node", "prefix", "capacity"), row, strict=True)) for row in slices]
+    tables = [
+        dict(zip(("node", "prefix", "capacity", "eviction"), row, strict=False)) for row in slices
+    ]
     tenant = {"prefixes": [prefix], "quota": quota, "slices": tables}
     return {"kind": "slices", "tenants": {"t": tenant}}
 
@@ -64,6 +74,7 @@ def test_other_names_are_cached_everywhere_in_the_room_that_is_left(tmp_path):
         (("o", "/o/", 1), r"slices\[0\].node: o is the origin"),
         (("d", "/o/", 1), r"slices\[0\].node"),
         (("a", "/o/", 9 * MB), "no room"),
+        (("a", "/o/", 1, "mine.py"), r"slices\[0\].eviction: .*built-in"),
     ],
 )
 def test_a_starting_slice_that_could_hold_nothing_is_refused(tmp_path, table, words):
@@ -78,6 +89,39 @@ def test_byte_seconds_follow_each_capacity_and_outgrow_64_bits():
     node.tick(2 * 10**7)
     usage = node.strategy.slices["/o/"].usage()
     assert msgspec.msgpack.decode(msgspec.msgpack.encode(usage), type=Usage).byte_seconds == 3e19
+
+
+@pytest.mark.parametrize("kind", POLICIES.built_in())
+async def test_any_built_in_policy_can_take_over_a_full_slice(tmp_path, kind):
+    scenario = line(tmp_path, "a:1 a:2 a:1 a:3 a:4 a:1 a:5", strategy(("a", "/o/", 2 * MB, "fifo")))
+    async with simulated(scenario) as network:
+        await drive(network)
+        node = network.hosts["a"].node
+        order(node, "resize", "t-1", "/o/", 2 * MB, None, Terms(kind))
+        order(node, "resize", "t-1", "/o/", MB, None, Terms(kind))
+        part = node.store.slices["/o/"]
+        assert (type(part.policy), part.used) == (POLICIES.find(kind), MB)
+
+
+def test_a_node_itself_refuses_to_load_a_tenants_file():
+    node = lone_node(("a", "/o/x/", MB))
+    terms = Terms(str(ROOT / "examples" / "newest_out.py"))
+    order(node, "create", "new", "/o/y/", 1, None, terms)
+    order(node, "resize", "t-1", "/o/x/", 1, None, terms)
+    assert node.strategy.status() == {"slices": {"/o/x/": MB}}
+    assert list(node.store.slices) == ["/o/x/"]
+
+
+async def test_a_meter_that_nobody_read_outlives_its_node(tmp_path):
+    rows = [(time, "b", "x") for time in (0, 0.1, 0.2, 20, 40)]
+    options, pace = strategy(("a", "/o/", MB)) | {"api": "127.0.0.1:0"}, {"pace": "open"}
+    scenario = scenario_of(tmp_path, chain(*"oabc"), rows, options, workload=pace)
+    faults = [Fault(10, "kill", ("a",)), Fault(15, "restart", ("a",)), Fault(30, "restart", ("a",))]
+    async with simulated(dataclasses.replace(scenario, faults=faults)) as network:
+        await drive(network)
+        usage = network.hosts["a"].node.strategy.slices["/o/"].usage()
+    assert (usage.fetches, usage.hits) == (3, 2)
+    assert usage.byte_seconds == pytest.approx(35 * MB, rel=0.02)  # it was down for 5 s of 40
 
 
 def test_the_latest_reminder_wins_but_not_over_a_tenants_order():

@@ -18,6 +18,7 @@ from cachemesh.node.config import CONTROLLER
 from cachemesh.node.core.origin import SyntheticOrigin, content
 from cachemesh.node.daemon.daemon import Daemon
 from cachemesh.node.strategies.slices.options import SlicesOptions
+from cachemesh.node.strategies.slices.slice import Arrival
 from cachemesh.protocol import Client
 from cachemesh.scenario.config.errors import InputError
 from cachemesh.scenario.config.schema import convert
@@ -95,9 +96,9 @@ class Mesh:
             assert reply.status == expect, await reply.text()
             return await reply.json()
 
-    async def create(self, tenant, node, capacity):
+    async def create(self, tenant, node, capacity, **terms):
         prefix = f"/o/{tenant}/"
-        body = {"node": node, "prefix": prefix, "capacity": capacity}
+        body = {"node": node, "prefix": prefix, "capacity": capacity} | terms
         made = await self.call(tenant, "POST", "", body, 201)
         await until(
             lambda: all(prefix in self.node(n).strategy.ledger.homes for n in ("near", "far"))
@@ -152,6 +153,8 @@ async def test_a_slice_is_created_metered_resized_and_released(mesh):
         "node": "a",
         "prefix": "/o/blue/",
         "capacity": 100_000,
+        "eviction": None,
+        "follow": None,
         "state": "ready",
         "from": None,
         "used": 3 * SIZE,
@@ -290,17 +293,21 @@ async def test_a_restarted_controller_relearns_the_slices(mesh, originals):
     await mesh.call("blue", "POST", "", {"node": "b", "prefix": "/o/blue/", "capacity": "1MB"}, 409)
 
 
-async def test_a_restarted_node_is_given_its_slices_back_empty(mesh):
+async def test_a_restarted_node_is_given_its_slices_and_meters_back(mesh):
     blue, red = await mesh.create("blue", "a", SIZE), await mesh.create("red", "a", "2MB")
-    await mesh.fetch(*names("blue", 1))
     for capacity in (3 * SIZE, 2 * SIZE):
         await mesh.call("blue", "PATCH", blue, {"capacity": capacity})
+        await mesh.fetch(*names("blue", 1) * 3)
+        before = (await mesh.call("blue", "GET", blue))["usage"]
         await mesh.restart("a")
+        after = await mesh.call("blue", "GET", blue)
+        assert after["usage"].pop("byte_seconds") > before.pop("byte_seconds")
+        assert (after["usage"], after["objects"]) == (before, 0)
         assert await mesh.slices("blue") == [(blue, "a", capacity)]
         assert await mesh.slices("red") == [(red, "a", 2_000_000)]
     await mesh.fetch(*names("blue", 1) * 2, via="far")
     usage = (await mesh.call("blue", "GET", blue))["usage"]
-    assert (usage["fetches"], usage["hits"]) == (1, 1)
+    assert (usage["fetches"], usage["hits"]) == (3, 5)
     await mesh.restart("a", capacity="1MB")
     assert (await mesh.slices("red"), mesh.node("a").counters["lost_slices"]) == ([], 1)
     assert await mesh.slices("blue") == [(blue, "a", 2 * SIZE)]
@@ -338,6 +345,111 @@ async def test_a_slice_outlives_either_end_of_its_migration(mesh, monkeypatch, l
     await mesh.call("blue", "DELETE", path)
     await mesh.restart(lost)
     assert await mesh.slices("blue") == []
+
+
+async def stalled_migration(mesh, monkeypatch):
+    """From a to b. It goes on when the patch is undone."""
+    path = await mesh.create("blue", "a", "900KB")
+    await mesh.fetch(*names("blue", 2))
+    monkeypatch.setattr(Arrival, "listed", lambda *_: None)
+    await mesh.call("blue", "POST", f"{path}/migrate", {"node": "b"}, 202)
+    await until(lambda: mesh.node("a").strategy.slices["/o/blue/"].heir)
+    return path
+
+
+@pytest.mark.parametrize("cut", "ab")
+@pytest.mark.parametrize("meanwhile", ["release", "migrate", "resize"])
+async def test_an_end_that_was_cut_off_undoes_nothing(mesh, monkeypatch, cut, meanwhile):
+    def holders():
+        return [name for name in ("a", "b", "far") if mesh.node(name).store.slices]
+
+    await mesh.stop("far")
+    await mesh.start("far", capacity="1MB")
+    await mesh.converged()
+    path, left = await stalled_migration(mesh, monkeypatch), "b" if cut == "a" else "a"
+    mesh.node("hub").set_link(cut, False)
+    mesh.node("hub").close(mesh.node("hub").links[cut].face, "a test")
+    mesh.daemons["hub"].flush()
+    await until(lambda: all(cut not in mesh.node(n).routes for n in (left, CONTROLLER)))
+    monkeypatch.undo()
+    if meanwhile == "release":
+        await mesh.call("blue", "DELETE", path)
+        expected = []
+    elif meanwhile == "migrate":
+        await mesh.call("blue", "POST", f"{path}/migrate", {"node": "far"}, 202)
+        await mesh.ready("blue", path)
+        expected = [(path, "far", 900_000)]
+    else:
+        await mesh.call("blue", "PATCH", path, {"capacity": SIZE})
+        expected = [(path, left, SIZE)]
+    assert cut in holders()
+    mesh.node("hub").set_link(cut, True)
+    await mesh.converged()
+    await until(lambda: cut not in holders())
+    assert await mesh.slices("blue") == expected
+    assert holders() == [node for _, node, _ in expected]
+
+
+async def test_the_meter_of_a_source_that_restarts_still_reaches_its_heir(mesh, monkeypatch):
+    path = await stalled_migration(mesh, monkeypatch)
+    await mesh.restart("a")
+    assert (await mesh.ready("blue", path))["usage"]["fetches"] == 2
+
+
+async def test_a_slice_has_its_own_policy_through_changes_moves_and_restarts(mesh):
+    async def survivor(node):
+        """Of two objects, when a third comes after the first was used again."""
+        first, second, third = (f"/o/blue/{next(numbers)}" for _ in range(3))
+        await mesh.fetch(first, second, first, third)
+        return "first" if first in mesh.node(node).store.copies else "second"
+
+    numbers, path = itertools.count(), await mesh.create("blue", "a", 2 * SIZE, eviction="fifo")
+    assert await survivor("a") == "second"
+    await mesh.call("blue", "POST", f"{path}/migrate", {"node": "b"}, 202)
+    await mesh.ready("blue", path)
+    await mesh.restart("b")
+    assert (await mesh.call("blue", "PATCH", path, {"capacity": 2 * SIZE}))["eviction"] == "fifo"
+    assert await survivor("b") == "second"
+    assert (await mesh.call("blue", "PATCH", path, {"eviction": None}))["objects"] == 2
+    assert await survivor("b") == "first"
+
+
+async def test_bad_terms_change_nothing_and_load_no_file(mesh, tmp_path):
+    plug_in = tmp_path / "mine.py"
+    plug_in.write_text(f"open({str(tmp_path / 'loaded')!r}, 'w')")
+    follow = {"min": SIZE, "max": 2 * SIZE, "nodes": None}
+    path = await mesh.create("blue", "a", SIZE, follow=follow)
+    good = {"node": "b", "prefix": "/o/blue/", "capacity": SIZE, "follow": follow}
+    for change, words in [
+        ({"eviction": str(plug_in)}, "built-in"),
+        ({"eviction": {"kind": str(plug_in)}}, "text"),
+        ({"capacity": 3 * SIZE}, "within"),
+        ({"capacity": None}, "capacity"),
+        ({"follow": {"min": 2, "max": 1}}, "min"),
+        ({"follow": follow | {"nodes": ["hub"]}}, "no node with a cache"),
+    ]:
+        assert words in (await mesh.call("blue", "PATCH", path, change, 400))["error"]
+        assert words in (await mesh.call("blue", "POST", "", good | change, 400))["error"]
+    await mesh.call("blue", "PATCH", path, {}, 400)
+    await mesh.call("blue", "PATCH", path, {"follow": {"min": "2MB", "max": "3MB"}}, 409)
+    shown = await mesh.call("blue", "GET", path)
+    assert (shown["capacity"], shown["eviction"], shown["follow"]) == (SIZE, None, follow)
+    assert not (tmp_path / "loaded").exists()
+
+
+async def test_a_slice_follows_its_clients_under_a_restarted_controller(mesh):
+    path = await mesh.create("blue", "a", SIZE)
+    await mesh.call("blue", "PATCH", path, {"follow": {"min": SIZE, "max": 3 * SIZE}})
+    await mesh.stop(CONTROLLER)
+    await mesh.start(CONTROLLER, strategy=STRATEGY | {"interval": 0.2})
+    await mesh.converged()
+    async with asyncio.timeout(PATIENCE):
+        while await mesh.slices("blue") != [(path, "b", 3 * SIZE)]:
+            await mesh.fetch(*names("blue", 3) * 3, via="b")
+        await mesh.ready("blue", path)
+        while await mesh.slices("blue") != [(path, "b", SIZE)]:
+            await asyncio.sleep(0.05)
+    assert (await mesh.call("blue", "PATCH", path, {"follow": None}))["follow"] is None
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,20 @@
 
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from ....protocol.messages import Count, Name, NodeName, Record, Routed, Text
 
 MOST_BYTE_SECONDS = 1e30  # a terabyte would pass the usual bound of 1e18 in twelve days
+LAST_EPOCH = 2**53
+
+# Orders the ends of one slice: it is 0 at first, and higher at each heir than at its source.
+# It is None once the first release has had a part in the slice, and nothing is concluded then.
+Epoch = Annotated[int, Meta(ge=0, le=LAST_EPOCH)]
+
+
+def later_epoch(epoch: int | None, steps: int = 1) -> int | None:
+    return None if epoch is None else min(epoch + steps, LAST_EPOCH)
 
 
 class Usage(Record, frozen=True):
@@ -15,6 +24,28 @@ class Usage(Record, frozen=True):
     fetches: Count = 0
     fetched_bytes: Count = 0
     byte_seconds: Annotated[float, Meta(ge=0, le=MOST_BYTE_SECONDS)] = 0.0
+
+
+class Bounds(Record, frozen=True):
+    """Within which a slice follows its demand."""
+
+    min: Count
+    max: Count
+    nodes: tuple[NodeName, ...] | None = None
+
+
+class Terms(Record, frozen=True):
+    """What a tenant chose for a slice, beside its place and capacity."""
+
+    eviction: NodeName | None = None
+    follow: Bounds | None = None
+
+
+class Period(Record, frozen=True):
+    """A slice's demand since the last survey."""
+
+    working_set: Count = 0  # the bytes of the distinct objects that it was asked for
+    fetches: Count = 0
 
 
 class Reading(Record, frozen=True):
@@ -28,6 +59,9 @@ class Reading(Record, frozen=True):
     usage: Usage
     source: NodeName | None  # that it is taking over from
     heir: NodeName | None  # that is taking over from it
+    terms: Terms = Terms()
+    epoch: Epoch | None = None
+    period: Period = Period()
 
 
 class SliceOrder(Routed, frozen=True):
@@ -38,6 +72,9 @@ class SliceOrder(Routed, frozen=True):
     prefix: Name = ""
     capacity: Count = 0
     source: NodeName | None = None  # a slice that is created with one is a migration
+    terms: Terms = Terms()  # for `create` and `resize`
+    epoch: Epoch | None = None  # for a migration
+    survey: bool = False  # this `read` ends a period
 
 
 class SliceReply(Routed, frozen=True):
@@ -45,6 +82,7 @@ class SliceReply(Routed, frozen=True):
     readings: list[Reading]  # all of the tenant's for `read`, or else the one in question
     room: Count
     error: Text = ""
+    requests: dict[NodeName, Count] = field(default_factory=dict)  # of its own clients, by slice
 
 
 class Lease(Record, frozen=True):
@@ -55,6 +93,20 @@ class Lease(Record, frozen=True):
     capacity: Count
     source: NodeName | None
     heir: NodeName | None
+    terms: Terms = Terms()
+    epoch: Epoch | None = None
+
+
+class Ending(Record, frozen=True):
+    """A slice was released or handed over. An end of it that was cut off may not know."""
+
+    id: NodeName
+    epoch: Epoch
+    heir: NodeName | None
+
+    def voids(self, epoch: int, node: str) -> bool:
+        """Whether that end is a former one, or an heir that was given up."""
+        return epoch <= self.epoch or (epoch == self.epoch + 1 and node != self.heir)
 
 
 class Homes(Routed, frozen=True):
@@ -64,6 +116,8 @@ class Homes(Routed, frozen=True):
     serial: Count
     recalled: Count  # the serial of the latest reminder that it has had
     leases: list[Lease]
+    meters: tuple[Usage, ...] = ()  # in the order of the leases
+    endings: tuple[Ending, ...] = ()
 
 
 class Reminder(Routed, frozen=True):
@@ -72,6 +126,8 @@ class Reminder(Routed, frozen=True):
     boot: Count
     serial: Annotated[int, Meta(ge=0, le=2**53)]
     leases: list[Lease]
+    meters: tuple[Usage, ...] = ()
+    endings: tuple[Ending, ...] = ()
 
 
 class Pull(Routed, frozen=True):
@@ -79,6 +135,7 @@ class Pull(Routed, frozen=True):
 
     id: NodeName
     done: bool
+    epoch: Epoch | None = None
 
 
 class Inventory(Routed, frozen=True):

@@ -6,10 +6,12 @@ import re
 from msgspec import field
 
 from ....protocol.addresses import split_address
-from ....scenario.config.errors import InputError
+from ....scenario.config.errors import InputError, unknown
 from ....scenario.config.schema import Table, subkey
-from ....scenario.config.units import Natural, Size
+from ....scenario.config.units import Natural, Size, Span
+from ...eviction import POLICIES
 from .. import StrategyOptions
+from .messages import Bounds, Terms
 
 MAX_PREFIX = 200
 SLICES_A_TENANT = 64
@@ -28,13 +30,43 @@ def check_tenant(name: str, key: str) -> None:
         raise InputError("a tenant's name is up to 64 letters, digits, - and _", key)
 
 
+def check_policy(kind: str) -> None:
+    """A tenant must not make a node load a file or a package."""
+    if kind not in POLICIES.built_in():
+        raise unknown("built-in eviction policy", kind[:60], POLICIES.built_in(), "eviction")
+
+
+class Follow(Table, frozen=True, kw_only=True):
+    min: Size
+    max: Size
+    nodes: list[str] | None = None  # that it may move to; by default any
+
+    def __post_init__(self) -> None:
+        if self.min > self.max:
+            raise InputError("it cannot be more than `max`", "min")
+
+
 class SliceTable(Table, frozen=True, kw_only=True):
     node: str
     prefix: str
     capacity: Size
+    eviction: str | None = None
+    follow: Follow | None = None
 
     def __post_init__(self) -> None:
         check_prefix(self.prefix, "prefix")
+        if self.eviction is not None:
+            check_policy(self.eviction)
+        if self.follow is not None and not self.follow.min <= self.capacity <= self.follow.max:
+            problem = f"it must be within `follow`: {self.follow.min} to {self.follow.max} bytes"
+            raise InputError(problem, "capacity")
+
+    @property
+    def terms(self) -> Terms:
+        if (follow := self.follow) is None:
+            return Terms(self.eviction)
+        nodes = None if follow.nodes is None else tuple(dict.fromkeys(follow.nodes))
+        return Terms(self.eviction, Bounds(follow.min, follow.max, nodes))
 
 
 class Tenant(Table, frozen=True, kw_only=True):
@@ -62,6 +94,7 @@ class SlicesOptions(StrategyOptions, frozen=True, kw_only=True):
     tenants: dict[str, Tenant] = field(default_factory=dict)
     api: str | None = None  # where the controller listens
     at: str | None = None
+    interval: Span = 10.0  # between looks at the demand of the slices that follow it
 
     def __post_init__(self) -> None:
         if self.api is not None:

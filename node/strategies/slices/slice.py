@@ -1,66 +1,79 @@
-"""One slice on one node: its meter, and its part in a migration."""
+"""One slice on one node, and its part in a migration."""
 
 from collections.abc import Callable
-from typing import Any
 
-from msgspec.structs import asdict
-
-from ....protocol.messages import Reason, Steer
+from ....protocol.messages import Info, Reason, Steer
 from ...core.node import Node
 from ...core.reader import Reader
 from ...core.transfer import Transfer
+from ...eviction import POLICIES
 from .._shared.fill_queue import FillQueue
 from .._shared.planned import in_parts
-from .messages import MOST_BYTE_SECONDS, Inventory, Lease, Pull, Reading, Usage
+from .messages import Inventory, Lease, Period, Pull, Reading, Terms, Usage
+from .meter import Demand, Meter
+from .options import check_policy
 
 _POLL = 0.05
 _ASK_AGAIN = 1.0  # if a pull or its answer was lost
-_MOST = 10**18
 
 
 class Slice:
-    def __init__(self, node: Node, id: str, tenant: str, prefix: str, capacity: int) -> None:
+    def __init__(self, node: Node, tenant: str, lease: Lease) -> None:
+        if lease.terms.eviction is not None:
+            check_policy(lease.terms.eviction)
         self.node = node
-        self.id = id
+        self.id = lease.id
         self.tenant = tenant
-        self.prefix = prefix
-        self.part = node.store.set_slice(prefix, capacity)
+        self.prefix = lease.prefix
+        self.epoch = lease.epoch
+        self.part = node.store.set_slice(lease.prefix, lease.capacity)
         self.fetching: dict[Transfer, None] = {}  # sent to the origin, and not yet answered
         self.ordered = False  # by its tenant, since this node started
+        self.inherits = True  # the meter of this node's former life, unless an order created it
         self.heir: str | None = None
         self.heir_boot = 0
+        self.lost_heir = False
         self.arrival: Arrival | None = None
-        self._usage: dict[str, Any] = asdict(Usage())
-        self._since = node.clock.now
+        self.meter = Meter(node.clock.now)
+        self.terms = Terms()
+        self._demand = Demand(node.config.limits.objects)
+        self._default_policy = type(self.part.policy), self.part.policy.options
+        self.change(lease.capacity, lease.terms)
 
-    def count(self, **amounts: int) -> None:
-        self.add(Usage(**amounts))
+    def count(self, name: str, info: Info, **amounts: int) -> None:
+        """One hit or one fetch."""
+        self.meter.add(Usage(**amounts))
         for key, amount in amounts.items():
             self.node.counters[f"tenant_{self.tenant}_{key}"] += amount
-
-    def add(self, usage: Usage) -> None:
-        for key, amount in asdict(usage).items():
-            most = MOST_BYTE_SECONDS if key == "byte_seconds" else _MOST
-            self._usage[key] = min(self._usage[key] + amount, most)
+        if self.terms.follow is not None:
+            self._demand.fetches += amounts.get("fetches", 0)
+            if info.shared:
+                self._demand.asked(name, info.size, self.terms.follow.max)
 
     def usage(self) -> Usage:
-        now = self.node.clock.now
-        self.add(Usage(byte_seconds=self.part.capacity * max(now - self._since, 0.0)))
-        self._since = now
-        return Usage(**self._usage)
+        return self.meter.read(self.node.clock.now, self.part.capacity)
 
-    def resize(self, capacity: int) -> None:
+    def change(self, capacity: int, terms: Terms) -> None:
+        """On `InputError`, nothing changed."""
+        kind = terms.eviction
+        if kind is not None:
+            check_policy(kind)
         self.usage()  # the time so far is charged at the old capacity
         self.node.store.set_slice(self.prefix, capacity)
+        if kind != self.terms.eviction:
+            policy, options = self._default_policy if kind is None else POLICIES.choose(kind)
+            self.part.change_policy(policy(self.node, options))
+        self.terms = terms
 
     def lease(self) -> Lease:
-        source = self.arrival.source if self.arrival else None
-        return Lease(self.id, self.prefix, self.part.capacity, source, self.heir)
+        ends = self.arrival.source if self.arrival else None, self.heir
+        return Lease(self.id, self.prefix, self.part.capacity, *ends, self.terms, self.epoch)
 
-    def reading(self) -> Reading:
-        part, source = self.part, self.lease().source
-        contents = part.capacity, part.used, len(part.copies)
-        return Reading(self.id, self.prefix, *contents, self.usage(), source, self.heir)
+    def reading(self, survey: bool = False) -> Reading:
+        part, period = self.part, self._demand.end_period() if survey else Period()
+        contents = part.capacity, part.used, len(part.copies), self.usage()
+        ends = self.lease().source, self.heir
+        return Reading(self.id, self.prefix, *contents, *ends, self.terms, self.epoch, period)
 
     def missed(self, reader: Reader) -> None:
         """At any moment only one end of a migration goes to the origin for a name."""
@@ -78,6 +91,11 @@ class Slice:
             origin = node.origin_of(reader.name)
             reader.state = self
             reader.proceed(None if origin in (None, node.name) else Steer(origin or ""))
+
+    def has_given_up(self, pull: Pull) -> bool:
+        """Whether that heir was cut off, and the tenant has since changed or moved the slice."""
+        outdated = self.epoch is not None and pull.epoch is not None and pull.epoch <= self.epoch
+        return outdated or self.heir not in (None, pull.sender)
 
     def list_for(self, heir: str) -> None:
         sizes: dict[str, int | None] = {transfer.name: None for transfer in self.fetching}
@@ -137,6 +155,7 @@ class Arrival:
         elif not self.filling.running and not self.filling.waiting:
             if node.clock.now >= self._ask_at:
                 self._ask_at = node.clock.now + _ASK_AGAIN
-                node.route(Pull(self.source, node.name, 0, self._slice.id, self._complete))
+                own = self._slice
+                node.route(Pull(self.source, node.name, 0, own.id, self._complete, own.epoch))
             if self._complete:
                 self.expect(set())

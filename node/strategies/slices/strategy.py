@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from ....protocol.framing import MAX_FRAME, encode
 from ....protocol.messages import Head, Info, Routed, Steer
 from ....protocol.names import node_prefix, prefix_of
 from ....scenario.config.errors import InputError
 from ...config import CONTROLLER
+from ...core.bounded_table import BoundedTable
 from ...core.node import Node
 from ...core.reader import Reader
 from ...core.transfer import Transfer
 from ...store.store import Copy
 from .. import Strategy
-from .ledger import Ledger
+from .ledger import ENDINGS, Ledger
 from .messages import (
     MESSAGES,
+    Ending,
     Handed,
     Homes,
     Inventory,
@@ -27,7 +31,9 @@ from .messages import (
     SliceOrder,
     SliceReply,
     Usage,
+    later_epoch,
 )
+from .meter import combined
 from .options import SlicesOptions, check_prefix
 from .slice import Arrival, Slice
 
@@ -35,6 +41,7 @@ if TYPE_CHECKING:
     from ....scenario.loading import Scenario
 
 _SLICES_A_NODE = 2000  # their prefixes must fit one frame
+_SAVE_AFTER = 1.0  # seconds from a change in a meter until the neighbours are told
 
 
 class Slices(Strategy):
@@ -46,10 +53,14 @@ class Slices(Strategy):
         super().__init__(node, options)
         self.slices: dict[str, Slice] = {}  # by prefix
         self.ledger = Ledger(node)
+        self._requests: Counter[tuple[str, str]] = Counter()  # of its clients, by prefix and slice
+        self._handed = BoundedTable[str, Usage](ENDINGS)  # the meters of slices that moved away
+        self._saving = False
         for name, tenant in options.tenants.items():
             for index, table in enumerate(tenant.slices):
                 if table.node == node.name:
-                    self._create(f"{name}-{index + 1}", name, table.prefix, table.capacity)
+                    place = f"{name}-{index + 1}", table.prefix, table.capacity
+                    self._create(name, Lease(*place, None, None, table.terms, 0))
 
     @classmethod
     def provision(cls, options: SlicesOptions, scenario: Scenario) -> dict[str, Any]:
@@ -58,6 +69,8 @@ class Slices(Strategy):
             for index, table in enumerate(tenant.slices):
                 key = f"tenants.{name}.slices[{index}]"
                 scenario.topology.check_node(table.node, f"{key}.node")
+                for other in (table.follow and table.follow.nodes) or ():
+                    scenario.topology.check_node(other, f"{key}.follow.nodes")
                 if prefix_of(table.prefix) in _served_by(table.node, scenario):
                     raise InputError(f"{table.node} is the origin of {table.prefix}", f"{key}.node")
                 taken[table.node] += table.capacity
@@ -67,6 +80,13 @@ class Slices(Strategy):
 
     def start(self) -> None:
         self.routes_changed()
+
+    def interest(self, reader: Reader) -> None:
+        followers = self.ledger.followers
+        if followers and reader.at_access:
+            prefix = self.ledger.prefix_of(reader.name)
+            if prefix in followers:
+                self._requests[prefix, followers[prefix]] += 1
 
     def request(self, reader: Reader) -> None:
         home, reader.state = self.ledger.home_of(reader.name), None
@@ -93,15 +113,20 @@ class Slices(Strategy):
         filling = reader.steer is not None and reader.steer.fill
         own = self._slice(reader.name)
         if own is not None and not filling and not self.node.is_origin(reader.name):
-            own.count(hits=1, hit_bytes=_length(info, reader.next, reader.interest.stop))
+            length = _length(info, reader.next, reader.interest.stop)
+            own.count(reader.name, info, hits=1, hit_bytes=length)
+            self._save_soon()
         return b""
 
     def data(self, transfer: Transfer, head: Head) -> bytes:
         own, fetcher = self._slice(transfer.name), transfer.state
         if fetcher is not None:
             del fetcher.fetching[transfer]
-            stop = 0 if transfer.revalidated else transfer.stop
-            fetcher.count(fetches=1, fetched_bytes=_length(head.info, transfer.first, stop))
+            length = (
+                0 if transfer.revalidated else _length(head.info, transfer.first, transfer.stop)
+            )
+            fetcher.count(transfer.name, head.info, fetches=1, fetched_bytes=length)
+            self._save_soon()
         if own is None:
             if self.ledger.home_of(transfer.name) is None:
                 transfer.keep()
@@ -125,7 +150,7 @@ class Slices(Strategy):
     def routes_changed(self) -> None:
         for own in self.slices.values():
             if own.heir is not None and not self.ledger.alive(own.heir, own.heir_boot):
-                own.heir = None
+                own.heir, own.lost_heir = None, True
         if self.slices or self.ledger.serial:
             self._announce()
         self.ledger.routes_changed()
@@ -138,11 +163,13 @@ class Slices(Strategy):
                 except InputError as refusal:
                     readings, error = [], refusal.problem
                 fields = message.serial, readings, self.node.store.unsliced, error
-                self.node.route(SliceReply(CONTROLLER, self.node.name, 0, *fields))
+                requests = self._take_requests(message.tenant) if message.survey else {}
+                self.node.route(SliceReply(CONTROLLER, self.node.name, 0, *fields, requests))
             case Homes() if message.sender in self.node.adverts:
                 self.ledger.hear(message)
-            case Reminder() if self.ledger.recall(message):
-                self._restore(message.leases)
+                self._drop_void(message.endings)
+            case Reminder() if not self.ledger.alive(self.node.name, message.boot):
+                self._reminded(message)
             case Pull() if message.sender != self.node.name and message.sender in self.node.routes:
                 self._pulled(message)
             case Inventory() | Handed():
@@ -152,7 +179,7 @@ class Slices(Strategy):
                 if isinstance(message, Inventory):
                     own.arrival.listed(message)
                 else:
-                    own.add(message.usage)
+                    own.meter.add(message.usage)
                     self._end_arrival(own)
                     self._announce()
 
@@ -162,34 +189,68 @@ class Slices(Strategy):
     def _obey(self, order: SliceOrder) -> list[Reading]:
         node, own = self.node, self._by_id(order.id)
         if order.action == "read":
-            return [s.reading() for s in self.slices.values() if s.tenant == order.tenant]
+            slices = [s for s in self.slices.values() if s.tenant == order.tenant]
+            readings = [s.reading(order.survey) for s in slices]
+            if readings and not order.survey:
+                self._save()  # so that no restart takes a meter below what its tenant has seen
+            return readings
+        follow = order.terms.follow
+        if follow and follow.nodes and len(encode(self._news())) > MAX_FRAME // 2:
+            raise InputError(f"{node.name} can keep no more lists of nodes")
         if order.action == "create":
             if order.source == node.name:
                 raise InputError(f"{node.name} already has a slice for {order.prefix}")
-            own = self._create(order.id, order.tenant, order.prefix, order.capacity)
+            place, epoch = (order.id, order.prefix, order.capacity), order.epoch
+            lease = Lease(*place, None, None, order.terms, epoch if order.source else 0)
+            own = self._create(order.tenant, lease)
+            own.inherits = False
             if order.source is not None:
                 own.arrival = Arrival(own, order.source, self._resume)
                 own.arrival.poll()
         elif own is None or own.tenant != order.tenant:
             raise InputError(f"{node.name} has no such slice")
         elif order.action == "resize":
-            own.resize(order.capacity)
+            own.change(order.capacity, order.terms)
+            if own.lost_heir:  # which must not come back and take over on the former terms
+                self._end(own.id, later_epoch(own.epoch), node.name)
+                own.epoch, own.lost_heir = later_epoch(own.epoch, 2), False
         own.ordered, reading = True, own.reading()
         if order.action == "release":
+            self._end(own.id, own.epoch, None)
             self._release(own)
         else:
             self._announce()
         return [reading]
 
-    def _create(self, id: str, tenant: str, prefix: str, capacity: int) -> Slice:
-        node = self.node
+    def _take_requests(self, name: str) -> dict[str, int]:
+        tenant = self.options.tenants.get(name)
+        keys = [key for key in self._requests if tenant and tenant.owns(key[0])]
+        return {key[1]: self._requests.pop(key) for key in keys}
+
+    def _create(self, tenant: str, lease: Lease) -> Slice:
+        node, prefix = self.node, lease.prefix
         check_prefix(prefix, "prefix")
-        if self._by_id(id) is not None or prefix in self.slices:
+        if self._by_id(lease.id) is not None or prefix in self.slices:
             raise InputError(f"{node.name} already has a slice for {prefix}")
         if len(self.slices) >= _SLICES_A_NODE:
             raise InputError(f"{node.name} has {_SLICES_A_NODE} slices, which is the most")
-        own = self.slices[prefix] = Slice(node, id, tenant, prefix, capacity)
+        own = self.slices[prefix] = Slice(node, tenant, lease)
         return own
+
+    def _reminded(self, reminder: Reminder) -> None:
+        if latest := self.ledger.recall(reminder):
+            self._restore(reminder.leases)
+        by_id = {own.id: own for own in self.slices.values()}
+        for lease, usage in zip(reminder.leases, reminder.meters, strict=False):
+            if (own := by_id.get(lease.id)) is not None and own.inherits:
+                own.meter.inherit(usage)
+            elif lease.heir is not None:
+                self._handed.put(lease.id, combined(max, usage, self._handed.get(lease.id, usage)))
+        if latest:
+            self._announce()
+            self._drop_void(self.ledger.heard_endings())
+        else:
+            self._save_soon()
 
     def _restore(self, leases: list[Lease]) -> None:
         """Have what this node had before it restarted. One that was moving is the other end's."""
@@ -200,10 +261,9 @@ class Slices(Strategy):
         for lease in leases:
             if lease in settled and self._by_id(lease.id) is None:
                 try:
-                    self._create(lease.id, self._owner(lease.prefix), lease.prefix, lease.capacity)
+                    self._create(self._owner(lease.prefix), lease)
                 except InputError:  # its config has changed
                     self.node.counters["lost_slices"] += 1
-        self._announce()
 
     def _owner(self, prefix: str) -> str:
         for name, tenant in self.options.tenants.items():
@@ -213,15 +273,31 @@ class Slices(Strategy):
 
     def _pulled(self, pull: Pull) -> None:
         node, own = self.node, self._by_id(pull.id)
+        if own is not None and own.has_given_up(pull):
+            return
         if own is None or pull.done:
-            node.route(Handed(pull.sender, node.name, 0, pull.id, own.usage() if own else Usage()))
+            usage = self._handed.put(own.id, own.usage()) if own else self._handed.get(pull.id)
+            node.route(Handed(pull.sender, node.name, 0, pull.id, usage or Usage()))
             if own is not None:
+                self._end(own.id, own.epoch, pull.sender)
                 self._release(own)
             return
         if own.heir != pull.sender:
             own.heir, own.heir_boot = pull.sender, node.adverts[pull.sender].boot
             self._announce()  # ahead of any refusal, so that a second try goes to the heir
         own.list_for(pull.sender)
+
+    def _end(self, id: str, epoch: int | None, heir: str | None) -> None:
+        if epoch is not None:
+            self.ledger.endings.put(id, Ending(id, epoch, heir))
+
+    def _drop_void(self, endings: Iterable[Ending]) -> None:
+        """Give up the slices that were released or moved on while this node was cut off."""
+        by_id = {own.id: own for own in self.slices.values()}
+        for ending in list(endings):
+            own = by_id.get(ending.id)
+            if own and own.epoch is not None and ending.voids(own.epoch, self.node.name):
+                self._release(by_id.pop(ending.id))
 
     def _release(self, own: Slice, announce: bool = True) -> None:
         del self.slices[own.prefix]
@@ -240,7 +316,20 @@ class Slices(Strategy):
         reader.proceed(Steer(self.node.name))
 
     def _announce(self) -> None:
-        self.ledger.announce([own.lease() for own in self.slices.values()])
+        self.ledger.announce(*self._news())
+
+    def _save_soon(self) -> None:
+        if not self._saving and self.options.api is not None:  # which alone shows meters
+            self._saving = True
+            self.node.clock.watch(_SAVE_AFTER, self._save)
+
+    def _save(self) -> None:
+        self._saving = False
+        self.ledger.save(*self._news())
+
+    def _news(self) -> tuple[list[Lease], tuple[Usage, ...]]:
+        slices = self.slices.values()
+        return [own.lease() for own in slices], tuple(own.usage() for own in slices)
 
     def _slice(self, name: str) -> Slice | None:
         part = self.node.store.slice_of(name) if self.slices else None
