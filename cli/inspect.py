@@ -51,5 +51,7 @@ def inspect(
     else:
         for title, fact in found.facts.items():
             print(f"{title:<11} {fact}")
+        for number, line in enumerate(found.first):
+            print(f"{'' if number else 'starts with':<11} {line}")
     for notice in found.notices:
         complain(notice, "notice")

@@ -1,4 +1,4 @@
-"""How a file is read, for `cachemesh inspect`."""
+"""How a file is read, for `cachemesh inspect`. It uses the readers that a run uses."""
 
 import itertools
 from pathlib import Path
@@ -9,22 +9,39 @@ import networkx as nx
 from .config.decoding import head, is_binary
 from .config.errors import InputError, unknown
 from .config.schema import convert
-from .files.cells import is_number
-from .files.columns import without_header
+from .files.bare_tables import weigh
+from .files.columns import find_header, is_sure_header, without_header
+from .files.foreign import ForeignFormat
 from .topology import formats as topologies
 from .topology.topology import largest_part, link_notices
 from .workload import trace_options
-from .workload.traces import open_trace
-from .workload.traces.replay import Replay, Sizes, spell
+from .workload.traces import topology_format
+from .workload.traces.census import Census
+from .workload.traces.column_roles import TITLES
+from .workload.traces.replay import Replay, open_files
+from .workload.traces.trace_file import Timed, TraceFile, spell
 
 _EDGE_SUFFIXES = {".edges", ".edgelist", ".edge", ".el"}
-_TRACE_SUFFIXES = {".tr", ".trace", ".log"}
+_TRACE_SUFFIXES = {".tr", ".trace", ".log", ".jsonl", ".ndjson"}
+_SHOWN = 5
+# A link's settings: the title, the scale and the unit with which each is shown.
+_SETTINGS = {
+    "km": ("length", 1, " km"),
+    "delay": ("delay", 1e3, " ms"),
+    "jitter": ("jitter", 1e3, " ms"),
+    "cost": ("cost", 1, ""),
+    "bandwidth": ("bandwidth", 1e-6, " Mbit/s"),
+    "queue": ("queue", 1, " packets"),
+    "loss": ("loss", 100, "%"),
+    "energy": ("energy", 1, ""),
+}
 
 
 class Inspection(NamedTuple):
-    counts: dict[str, int]
+    counts: dict[str, float]
     facts: dict[str, str]  # all that a reader is shown, in words
     notices: list[str]
+    first: list[str]  # links or requests, as they were understood
 
 
 def inspect(
@@ -43,7 +60,7 @@ def inspect(
     try:
         return _trace(path, options)
     except InputError as error:
-        if kind or columns:
+        if kind or columns or isinstance(error, ForeignFormat):
             raise
         raise InputError(f"{error.problem} (read as a trace)", error.key, error.file) from None
 
@@ -53,32 +70,35 @@ def _is_trace(path: Path) -> bool:
     if is_binary(path):
         return True
     start, suffixes = head(path), {suffix.lower() for suffix in path.suffixes}
-    if topologies.marked_format(path, start) or suffixes & _EDGE_SUFFIXES:
-        return False
     try:
-        kind = open_trace(path, trace_options.TraceOptions()).format
+        kind = TraceFile(path, trace_options.TraceOptions(time_resolution=0)).source.format
+    except ForeignFormat:
+        raise
     except InputError:
         kind = None
-    if suffixes & _TRACE_SUFFIXES or kind not in (None, "time-id-size"):
+    if kind not in (None, "time-id-size"):
+        return not suffixes & _EDGE_SUFFIXES
+    if suffixes & _EDGE_SUFFIXES or topology_format(path, start):
+        return False
+    if suffixes & _TRACE_SUFFIXES or start[0][1].startswith(("{", "#Software", "#Version")):
         return True
     layout = without_header(path, start)
-    rows = [row for row in layout.sample if len(row) > 1]
-    firsts, seconds = ({row[at] for row in rows} for at in (0, 1))
-    # In a network, the same names stand in both columns, or one node has all the links.
-    meet = 2 * len(firsts & seconds) >= min(len(firsts), len(seconds))
+    evidence = weigh(layout)
     if kind is None:
-        return not (rows and (meet or (layout.width == 2 and 1 in (len(firsts), len(seconds)))))
-    if not all(row[-1].isdecimal() for row in rows) and meet:
+        headers = (find_header(path, start, TITLES, [column], {}) for column in ("name", "time"))
+        return not evidence.links or any(header and is_sure_header(header) for header in headers)
+    if not evidence.links:
+        return True
+    if not all(row[-1].isdecimal() for row in layout.sample):  # as sizes are
         return False
-    pairs = {(row[0], row[1]) for row in rows if row[0] != row[1] and is_number(row[1])}
-    if meet and len(pairs) == len(rows) and nx.is_connected(nx.Graph(pairs)):
+    if layout.width == 3:
         problem = "this could be links or requests; add --format edges or --format time-id-size"
         raise InputError(problem, f"line {layout.start + 1}", path)
     return True
 
 
 def _topology(kind: str, graph: nx.Graph, notices: list[str]) -> Inspection:
-    counts = {
+    counts: dict[str, float] = {
         "nodes": len(graph),
         "links": graph.number_of_edges(),
         "components": nx.number_connected_components(graph),
@@ -88,35 +108,61 @@ def _topology(kind: str, graph: nx.Graph, notices: list[str]) -> Inspection:
     facts = {"topology": kind} | {name: f"{count:,}" for name, count in counts.items()}
     facts["runs on"] = f"{len(part):,} nodes and {len(links):,} links"
     facts["names"] = ", ".join(itertools.islice(part, 8)) + (", …" if len(part) > 8 else "")
-    shown = {"km": ("length", 1, " km"), "delay": ("delay", 1e3, " ms"), "cost": ("cost", 1, "")}
-    shown |= {"bandwidth": ("bandwidth", 1e-6, " Mbit/s"), "loss": ("loss", 100, "%")}
-    for key, (title, scale, unit) in shown.items():
+    for key, (title, scale, unit) in _SETTINGS.items():
         if values := [link[key] * scale for link in links if key in link]:
             facts[title] = f"{min(values):g} to {max(values):g}{unit}, on {len(values):,} links"
-    return Inspection(counts, facts, [*notices, *link_notices(links)])
+    first = [_link(*link) for link in itertools.islice(part.edges(data=True), _SHOWN)]
+    return Inspection(counts, facts, [*notices, *link_notices(links)], first)
+
+
+def _link(a: str, b: str, link: dict[str, float]) -> str:
+    stated = (
+        f"{title} {link[key] * scale:g}{unit}"
+        for key, (title, scale, unit) in _SETTINGS.items()
+        if key in link
+    )
+    return ", ".join((f"{a!r} to {b!r}", *stated))
 
 
 def _trace(path: Path, options: trace_options.TraceOptions) -> Inspection:
-    source = open_trace(path, options)
-    replay, sizes = Replay(path, source, options, itertools.repeat(0.0)), Sizes()
-    replay.skipped_names = set()
-    for _, entry in replay:
-        sizes.add(entry[2], entry[4])
-    requested, skipped = len(sizes.largest), replay.skipped.total()
-    unrequested = len(replay.skipped_names - sizes.largest.keys())
-    counts = {
+    files = open_files({"": path}, options)
+    replay, census = Replay(files, options, itertools.repeat(0.0)), Census()
+    source, tally = files[""].source, replay.tallies[""]
+    tally.skipped_names = set()
+    requests = iter(replay)
+    first = list(itertools.islice(requests, _SHOWN))
+    census.add(itertools.chain(first, requests))
+    requested, skipped = len(census.sizes), tally.skipped.total()
+    unrequested = len(tally.skipped_names - census.sizes.keys())
+    counts: dict[str, float] = {
         "rows": replay.requests + skipped,
         "requests": replay.requests,
         "objects": requested + unrequested,
         "skipped": skipped,
+        "clients": len(census.clients),
     }
     facts = {"trace": source.format, "read as": source.reading}
     facts |= {name: f"{count:,}" for name, count in counts.items()}
-    if known := [size for size in sizes.largest.values() if size is not None]:
+    if known := [size for size in census.sizes.values() if size is not None]:
         facts["sizes"] = f"{min(known):,} to {max(known):,} bytes, {sum(known):,} in all"
-    if replay.last > replay.first:
-        facts["lasts"] = spell(replay.last - replay.first)
-    notices = [*replay.notices(), *sizes.notices()]
+    counts["duration_s"] = round(tally.latest - replay.first, 9)
+    if counts["duration_s"]:
+        facts["lasts"] = spell(counts["duration_s"])
+    notices = [*replay.file_notices(""), *replay.notices()]
+    notices += census.notices(replay.requests, not source.names_nodes)
     if unrequested:
         notices.append(f"{unrequested:,} objects are only in skipped rows; a run has {requested:,}")
-    return Inspection(counts, facts, notices)
+    return Inspection(counts, facts, notices, [_request(request) for request in first])
+
+
+def _request(request: Timed) -> str:
+    time, (_, _, name, stamp, size, node, client, service_class) = request
+    parts = (
+        stamp is not None and f"at {round(time, 6):.12g} s",
+        f"{name!r:.100}",
+        size is not None and f"{size:,} bytes",
+        client and f"client {client!r}",
+        node and f"node {node!r}",
+        service_class != 1 and f"class {service_class}",
+    )
+    return ", ".join(part for part in parts if part)

@@ -200,7 +200,9 @@ def _workload(table: ScenarioTable, topology: Topology, path: Path, notices: lis
             key = "workload.trace"
             workload = TraceWorkload(given, table.seed, origins, clients)
             workload.listed = listed
-            workload.prepare(_beside(path, given.trace or ""), listed, nodes, notices)
+            files = given.trace if isinstance(given.trace, dict) else {"": given.trace or ""}
+            paths = {node: _beside(path, name) for node, name in files.items()}
+            workload.prepare(paths, listed, nodes, notices)
     except InputError as error:
         raise error.within(path, key) from None
     workload.listed = {}

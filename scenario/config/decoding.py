@@ -18,7 +18,10 @@ from .errors import InputError
 
 Head = list[tuple[int, str]]  # a file's first lines that are not blank, with their numbers
 
+MAX_LINE = 1_000_000  # characters
+MAX_DOCUMENT = 200_000_000  # characters of a file that is parsed whole, and may be one line
 _HEAD_LINES = 200
+_HEAD_CHARACTERS = 4 * MAX_LINE
 _BLOCK = 1 << 16
 _COMPRESSIONS = (
     (rb"\x1f\x8b\x08", "gzip"),
@@ -84,17 +87,44 @@ def encoding_of(start: bytes) -> str:
 
 def lines(path: Path, lenient: bool = False) -> Iterator[str]:
     """The lines of a text file. `lenient` reads a byte that is not UTF-8 as Latin-1."""
-    return itertools.chain.from_iterable(_blocks(path, lenient))
+
+    def checked() -> Iterator[list[str]]:
+        done = 0
+        for block in _blocks(path, lenient):
+            done += len(block)
+            if len(block[-1].rstrip("\n")) > MAX_LINE:
+                yield block[:-1]
+                raise _too_long(done, path)
+            yield block
+
+    return itertools.chain.from_iterable(checked())
+
+
+def read_text(path: Path, lenient: bool = False) -> str:
+    parts, size = [], 0
+    for block in _blocks(path, lenient):
+        parts.append("".join(block))
+        if (size := size + len(parts[-1])) > MAX_DOCUMENT:
+            raise InputError(f"it has over {MAX_DOCUMENT:,} characters, the limit", file=path)
+    return "".join(parts)
+
+
+def _too_long(line: int, path: Path) -> InputError:
+    problem = f"it is too long: the limit for a line is {MAX_LINE:,} characters"
+    return InputError(problem, f"line {line}", path)
 
 
 def _blocks(path: Path, lenient: bool) -> Iterator[list[str]]:
+    """Lists of lines. A line over the limit ends its list, and goes on in the next."""
     done = 0
     try:
         with opened(path) as raw:
             encoding = encoding_of(raw.peek(200))
             with io.TextIOWrapper(raw, encoding, "surrogateescape") as text:
-                while block := text.readlines(_BLOCK):
-                    whole = "".join(block)
+                while whole := text.read(_BLOCK) + text.readline(MAX_LINE + 1):
+                    block = whole.splitlines(keepends=True)
+                    if len(block) != whole.count("\n") or whole[-1] != "\n":
+                        block = re.findall(".*\n|.+", whole)  # a form feed ends no line
                     if not whole.isascii() or "\0" in whole or "\x1a" in whole:
                         numbered = enumerate(block, done + 1)
                         block = [_tidy(line, number, path, lenient) for number, line in numbered]
@@ -116,7 +146,9 @@ def _tidy(line: str, number: int, path: Path, lenient: bool) -> str:
             problem = f"the byte {byte:#x} is not UTF-8 text; save the file as UTF-8"
             raise EncodingError(problem, f"line {number}", path)
         line = _UNDECODED.sub(lambda match: chr(ord(match[0]) & 0xFF), line)
-    return unicodedata.normalize("NFC", line.translate(_INVISIBLE))
+    tidied = unicodedata.normalize("NFC", line.translate(_INVISIBLE))
+    # What is over the limit must stay so, or the rest of it would pass for another line.
+    return line if len(line) > MAX_LINE >= len(tidied) else tidied
 
 
 def is_binary(path: Path) -> bool:
@@ -143,12 +175,15 @@ def ending_notices(path: Path) -> list[str]:
 def head(path: Path) -> Head:
     """Enough of a file to tell its format by. Comments at its start do not use up the sample."""
     found: Head = []
-    left = _HEAD_LINES
-    for number, line in enumerate(lines(path, lenient=True), 1):
+    left, room = _HEAD_LINES, _HEAD_CHARACTERS
+    for number, line in enumerate(itertools.chain.from_iterable(_blocks(path, True)), 1):
+        if len(line) > MAX_LINE and not re.match(r"(?i)\s*([{<\[]|graph|creator)", line):
+            raise _too_long(number, path)
         if line.strip():
             found.append((number, line.rstrip("\n")))
             left -= not line.startswith("#")
-            if not left or len(found) > 50 * _HEAD_LINES:
+            room -= len(line)
+            if not left or room < 0 or len(line) > MAX_LINE or len(found) > 50 * _HEAD_LINES:
                 break
     if not found:
         raise InputError("the file is empty", file=path)
@@ -156,7 +191,7 @@ def head(path: Path) -> Head:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = "".join(lines(path))
+    text = read_text(path)
     if not text.strip():
         raise InputError("the file is empty", file=path)
     try:

@@ -1,5 +1,6 @@
 """Numbers, sizes and dates as they stand in a table's cells. Each raises `ValueError`."""
 
+import contextlib
 import functools
 import re
 from datetime import UTC, datetime
@@ -9,6 +10,8 @@ from ..config.units import parse_size
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[.,]\d{3})+")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _LOG_DATE = re.compile(r"\[?(\d\d?)/(\w{3})/(\d{4})[: ](\d\d:\d\d:\d\d[.\d]*) ?([-+][\d:]+)?\]?")
+_CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:Z| ?[-+]\d\d:?\d\d)?")
+_COMPACT = re.compile(r"(?:199\d|20[0-3]\d)\d{4}(?:\d\d|\d{4}|\d{6}|\d{9})?")
 
 
 def is_number(text: str) -> bool:
@@ -50,7 +53,7 @@ def parse_bytes(text: str) -> int:
 @functools.lru_cache(256)  # a log has many rows a second
 def parse_date(text: str) -> float:
     """ISO 8601 or a web log's date, in seconds. One with no zone is in UTC."""
-    iso = text.removesuffix(" UTC").replace("/", "-")
+    iso = re.sub(r" (\d:)", r" 0\1", text.removesuffix(" UTC").replace("/", "-"))
     if (log := _LOG_DATE.fullmatch(text)) and log[2].lower() in _MONTHS:
         month = _MONTHS.index(log[2].lower()) + 1
         iso = f"{log[3]}-{month:02}-{log[1]:0>2}T{log[4]}{log[5] or ''}"
@@ -62,3 +65,21 @@ def parse_date(text: str) -> float:
             "such as 2024-02-01 13:00:00"
         ) from None
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def is_clock(text: str) -> bool:
+    """A time of day with no date."""
+    return _CLOCK.fullmatch(text) is not None
+
+
+def parse_clock(text: str) -> float:
+    return parse_date(f"1970-01-01 {text}")
+
+
+@functools.lru_cache(256)
+def parse_compact_date(text: str) -> float:
+    """YYYYMMDD, and then perhaps hours, minutes, seconds and milliseconds."""
+    if _COMPACT.fullmatch(text):
+        with contextlib.suppress(ValueError):
+            return parse_date(f"{text[:8]}T{text[8:14]:0<6}.{text[14:]:0<3}")
+    raise ValueError(f"{text!r:.60} is not a date like 20240201130000, as the first rows have")

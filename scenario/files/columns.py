@@ -7,31 +7,18 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 from ..config.decoding import Head, lines
 from ..config.errors import InputError, unknown
 from .cells import is_number, shows_decimal_comma
+from .titles import Columns, Vocabulary, plain_title, split_unit
+from .titles import Titles as Titles
 
 SPACES = " "  # as a separator, any run of white space
 SEPARATORS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars", SPACES: "spaces"}
 COMMENTS = ("#", "% ", "%%", "```")
 _TITLE_LINES = 30
 _TOTALS = ("total", "totals", "sum", "grand_total")
-_UNIT = re.compile(
-    r"(.+?)_(?:in_)?(b|bytes|[kmgt]i?b|[nmu]?s|secs?|seconds|min|h|d|[kmg]?b(?:ps|it)|km|percent)"
-)
-_UNIT_NAMES = {"bytes": "b", "sec": "s", "secs": "s", "seconds": "s", "percent": "%"}
-
-
-class Titles(NamedTuple):
-    """Other titles of a column. The vague ones count only where no plain one is there."""
-
-    plain: tuple[str, ...] = ()
-    vague: tuple[str, ...] = ()
-
-
-Columns = Mapping[str, Titles]
 
 
 @dataclass
@@ -44,14 +31,23 @@ class Layout:
     places: dict[str, int] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)  # that the titles state
     sample: list[list[str]] = field(default_factory=list)  # the first rows
-    above: int = 0  # lines of text that were passed over
+    above: Head = field(default_factory=list)  # lines of text that were passed over
 
-    def values(self, column: str) -> list[str]:
-        at = self.places[column]
+    def shape(self) -> str:
+        return f"columns parted by {SEPARATORS[self.separator]}" if self.width > 1 else "a column"
+
+    def keywords(self) -> list[str]:
+        """The words by which each column's meaning is looked up."""
+        return self.titles
+
+    def cells(self, at: int) -> list[str]:
         return [row[at] for row in self.sample if at < len(row)]
 
+    def values(self, column: str) -> list[str]:
+        return self.cells(self.places[column]) if column in self.places else []
+
     def has_decimal_commas(self, *columns: str) -> bool:
-        cells = (cell for name in columns if name in self.places for cell in self.values(name))
+        cells = (cell for name in columns for cell in self.values(name))
         return any(map(shows_decimal_comma, cells))
 
     def has_pointed_ids(self) -> bool:
@@ -59,11 +55,11 @@ class Layout:
         return all(re.fullmatch(r"\d+\.0", name) for name in self.values("name"))
 
     def notices(self) -> Iterator[str]:
-        if self.above:
-            yield f"{self.above} lines above the table are passed over"
+        yield from passed_over(self.above)
+        titles = self.titles or [f"column {at + 1}" for at in range(self.width)]
         used = self.places.values()
-        if unused := [title for at, title in enumerate(self.titles) if title and at not in used]:
-            yield f"these columns are not used: {', '.join(unused):.200}"
+        if unused := [title for at, title in enumerate(titles) if title and at not in used]:
+            yield f"these columns are not used: {', '.join(unused):.1000}"
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row's line and its `width` cells, which may have spaces around them."""
@@ -124,26 +120,24 @@ def split(line: str, separator: str) -> list[str]:
     return cells
 
 
-def plain_title(title: str) -> str:
-    """`Latency (µs)` as `latency_us`. MBps must not become the same as Mbps."""
-    words = re.sub("B(ps|/s)", "bytes a second", title).casefold().replace("μ", "u")
-    words = re.sub("b(it)?/s", "bit", words).replace("%", " percent")
-    return re.sub(r"[\W_]+", "_", words).strip("_")
+def passed_over(above: Head) -> Iterator[str]:
+    if above:
+        yield f"{len(above)} lines above the data are passed over, from {above[0][1]!r:.60}"
 
 
-def _meaning(title: str, columns: Columns) -> tuple[str, int, str] | None:
-    """The column that a title stands for, how vaguely, and the unit that it states."""
-    if title.startswith("/"):  # a request for /content/ is no header
-        return None
-    readings = [(plain_title(title), "")]
-    if stated := _UNIT.fullmatch(readings[0][0]):
-        readings.append((stated[1], _UNIT_NAMES.get(stated[2], stated[2])))
-    for word, unit in readings:
-        for column, others in columns.items():
-            for vagueness, known in enumerate(((column,), *others)):
-                if word.replace("_", "") in (name.replace("_", "") for name in known):
-                    return column, vagueness, unit
-    return None
+def _kind(cell: str) -> str:
+    if is_number(cell):
+        return "number"
+    return "date" if re.match(r"\d+[-/:]\w+[-/:]", cell) else "phrase" if " " in cell else "word"
+
+
+def could_be_row(cells: list[str], sample: list[list[str]]) -> bool:
+    """Whether each cell is of a kind that its column has. A number can also be a word."""
+    for at, cell in enumerate(cells):
+        kinds = {_kind(row[at]) for row in sample if at < len(row)}
+        if _kind(cell) not in kinds and not (is_number(cell) and "word" in kinds):
+            return False
+    return bool(cells)
 
 
 def with_header(
@@ -157,17 +151,31 @@ def with_header(
 
     `mapped` gives columns by title or by number from 1, and "" for one to leave out.
     """
-    mapped = mapped or {}
+    layout = find_header(path, start, columns, required, mapped or {})
+    if layout:
+        check_above(layout)
+        place_columns(layout, columns, mapped or {})
+    return layout if layout and layout.places.keys() >= set(required) else None
+
+
+def find_header(
+    path: Path,
+    start: Head,
+    columns: Columns,
+    required: Sequence[str],
+    mapped: Mapping[str, str | int],
+) -> Layout | None:
+    """As `with_header`, but no column is placed yet."""
     wanted = {plain_title(title) for title in mapped.values() if isinstance(title, str) and title}
-    best, most = None, (0, False, 0)
+    best, most, meaning = None, (0, False, 0), Vocabulary(columns).meaning
     comments = sum(line.startswith("#") for _, line in start)
     for index, (number, line) in enumerate(start[: _TITLE_LINES + comments]):
         for separator in SEPARATORS:
             titles = split(line.lstrip("#% "), separator)
-            meanings = [_meaning(title, columns) for title in titles]
-            found = {meaning[0] for meaning in meanings if meaning}
-            score = len(found) + len(wanted.intersection(map(plain_title, titles)))
-            if not score or not found.union(mapped).issuperset(required):
+            found = {known.column for known in map(meaning, titles) if known}
+            named = len(wanted.intersection(map(plain_title, titles))) if wanted else 0
+            score = len(found) + named
+            if score < max(1, most[0]) or not found.union(mapped).issuperset(required):
                 continue
             below = [text for _, text in start[index + 1 :] if not text.startswith(COMMENTS)]
             sample = [cells for text in below if (cells := split(text, separator))]
@@ -176,74 +184,121 @@ def with_header(
             prose = separator == SPACES and 2 * score <= len(titles)
             if (prose and score < 2) or (not fits and (score < 2 or separator == SPACES)):
                 continue
+            above = [(at, text) for at, text in start[:index] if not text.startswith(COMMENTS)]
+            sample = [cells for cells in sample if cells != titles]
+            layout = Layout(path, separator, number, len(titles), titles, {}, {}, sample, above)
+            valued = any(title[:1].isdecimal() for title in titles)
+            if valued and not named and could_be_row(titles, sample):
+                continue
+            if score < 2 and not named and _is_data(layout, start[index:]):
+                continue
             if (rank := (score, fits, len(titles))) > most:
-                above = sum(not text.startswith(COMMENTS) for _, text in start[:index])
-                most = rank
-                best = Layout(path, separator, number, len(titles), titles, {}, {}, sample, above)
-    if best:
-        place_columns(best, columns, mapped)
-    return best if best and best.places.keys() >= set(required) else None
+                best, most = layout, rank
+    return best
+
+
+def _is_data(layout: Layout, start: Head) -> bool:
+    """One known word, such as `key`, makes no header of a line that stands among rows like it."""
+    line, titles = start[0][1], layout.titles
+    if line.startswith(COMMENTS):  # which may be any remark of one word
+        return bool(layout.above)
+    repeated = any(text == line for _, text in start[1:])
+    return bool(_rows_above(layout)) or (repeated and could_be_row(titles, layout.sample))
+
+
+def _rows_above(layout: Layout) -> list[int]:
+    split_lines = ((number, split(line, layout.separator)) for number, line in layout.above)
+    return [
+        number
+        for number, cells in split_lines
+        if len(cells) == layout.width and could_be_row(cells, layout.sample or [layout.titles])
+    ]
+
+
+def is_sure_header(layout: Layout) -> bool:
+    """Whether neither the header nor any line above it could be a row."""
+    return not (_rows_above(layout) or could_be_row(layout.titles, layout.sample))
+
+
+def check_above(layout: Layout) -> None:
+    if rows := _rows_above(layout):
+        problem = (
+            f"this could be a row, but it stands above the header at line {layout.start}; "
+            "move it below, or start it with # if it is a title"
+        )
+        raise InputError(problem, f"line {rows[0]}", layout.path)
 
 
 def place_columns(layout: Layout, columns: Columns, mapped: Mapping[str, str | int]) -> None:
-    plain = [plain_title(title) for title in layout.titles]
-    where = f"line {layout.start + (not plain)}"
+    plain, meaning = [plain_title(title) for title in layout.titles], Vocabulary(columns).meaning
+    where = f"line {max(1, layout.start + (not plain))}"
     for column, given in mapped.items():
         if isinstance(given, int):
             if not 1 <= given <= layout.width:
                 problem = f"there is no column {given} for {column}; it has 1 to {layout.width}"
                 raise InputError(problem, where, layout.path)
             layout.places[column] = given - 1
+        elif given in layout.titles and given:
+            layout.places[column] = layout.titles.index(given)
         elif given:
             if plain_title(given) not in plain:
                 raise InputError(
                     unknown("column", given, layout.titles).problem, where, layout.path
                 )
             layout.places[column] = plain.index(plain_title(given))
-    meanings = [_meaning(title, columns) for title in layout.titles]
+    meanings = [meaning(title) for title in layout.keywords()]
     taken = set(layout.places.values())
     for column in columns:
         rivals = sorted(
-            (meaning[1], at)
-            for at, meaning in enumerate(meanings)
-            if meaning and meaning[0] == column and at not in taken and column not in mapped
+            (known.vagueness, at)
+            for at, known in enumerate(meanings)
+            if known and known.column == column and at not in taken and column not in mapped
         )
         if len(rivals) > 1 and rivals[0][0] == rivals[1][0]:
-            a, b = (layout.titles[at] for _, at in rivals[:2])
-            problem = f"both {a!r} and {b!r} could be the {column}; give one of them that title"
-            raise InputError(problem, where, layout.path)
+            first, second = (at for _, at in rivals[:2])
+            if not layout.sample or layout.cells(first) != layout.cells(second):
+                a, b = layout.titles[first], layout.titles[second]
+                problem = f"both {a!r} and {b!r} could be the {column}; give one of them that title"
+                raise InputError(problem, where, layout.path)
         if rivals:
             layout.places[column] = rivals[0][1]
     for column, at in layout.places.items():
-        stated = _UNIT.fullmatch(plain[at]) if plain else None
-        if stated and (column in mapped or _meaning(stated[1], columns)):
-            layout.units[column] = _UNIT_NAMES.get(stated[2], stated[2])
+        word, unit = split_unit(layout.keywords()[at]) if plain else ("", "")
+        if unit and (column in mapped or meaning(word)):
+            layout.units[column] = unit
 
 
 def without_header(path: Path, start: Head) -> Layout:
-    """The shape that most lines have. Text above them that has another shape is a title."""
+    """The shape that most lines have. Text above them that cannot be a row is a title."""
     data = [(number, line) for number, line in start if not line.lstrip().startswith(COMMENTS)]
     if not data:
         raise InputError("it has nothing but comments", file=path)
     texts = [line for _, line in data]
     parting = (s for s in "\t;,|" if 2 * sum(_parts(line, s) for line in texts) > len(texts))
     separator = next(parting, SPACES)
-    table = [(number, cells) for number, line in data if (cells := split(line, separator))]
-    if not table:
+    data = [(number, line) for number, line in data if split(line, separator)]
+    if not data:
         raise InputError("it has nothing but separators", file=path)
-    width = Counter(len(cells) for _, cells in table).most_common(1)[0][0]
+    table = [split(line, separator) for _, line in data]
+    width = Counter(map(len, reversed(table))).most_common(1)[0][0]
     if width == 1 and separator == SPACES and all(line.startswith('"') for line in texts):
         separator = ","
-    numeric = 2 * sum(is_number(cells[0]) for _, cells in table) > len(table)
-    above = 0
-    for _, cells in table[: min(_TITLE_LINES, len(table) - 1)]:
-        if is_number(cells[0]) or (len(cells) == width and not numeric):
+    rows = [cells for cells in table if len(cells) == width]
+    numeric = 2 * sum(_kind(cells[0]) in ("number", "date") for cells in rows) > len(rows)
+    first = 0
+    for cells in table[: min(_TITLE_LINES, len(table) - 1)]:
+        if len(cells) == width:
+            worded = not any(_kind(cell) in ("number", "date") for cell in cells)
+            is_title = numeric and width > 1 and worded
+        else:
+            is_title = not (1 < len(cells) < width and could_be_row(cells, rows))
+        if is_number(cells[0]) or not is_title:
             break
-        above += 1
-    sample = [cells for _, cells in table[above:]]
-    layout = Layout(path, separator, table[above][0] - 1, width, sample=sample, above=above)
-    if above and table[above - 1][0] == layout.start and len(table[above - 1][1]) == width:
-        layout.titles, layout.above = table[above - 1][1], above - 1  # a header that we don't know
+        first += 1
+    layout = Layout(path, separator, data[first][0] - 1, width, [], {}, {}, table[first:])
+    layout.above = data[:first]
+    if first and data[first - 1][0] == layout.start and len(table[first - 1]) == width:
+        layout.titles, layout.above = table[first - 1], data[: first - 1]  # one that we don't know
     return layout
 
 

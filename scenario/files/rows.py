@@ -7,7 +7,8 @@ from typing import NamedTuple, TypeVar
 from ..config.decoding import ending_notices, head, is_binary
 from ..config.errors import InputError
 from .cells import is_number, with_point
-from .columns import Columns, Layout, with_header
+from .columns import Layout, with_header
+from .titles import Columns
 
 T = TypeVar("T")
 

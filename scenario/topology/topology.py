@@ -19,6 +19,8 @@ from .paper_networks import PAPER_NETWORKS, paper_network
 
 SECONDS_PER_KM = 5e-6
 
+Setting = Literal["cost", "delay", "bandwidth", "loss", "energy", "jitter", "queue"]
+
 
 class LinkSettings(Table, frozen=True, kw_only=True):
     cost: Number | None = None
@@ -41,7 +43,7 @@ class TopologyTable(LinkSettings, frozen=True, kw_only=True):
     source: str | None = None
     links: list[LinkTable] | None = None
     format: Format | None = None
-    ignore: list[Literal["cost", "delay", "bandwidth", "loss", "energy"]] | None = None
+    ignore: list[Setting] | None = None
 
     def __post_init__(self) -> None:
         if (self.source is None) == (self.links is None):
@@ -116,6 +118,9 @@ def resolve(table: TopologyTable, folder: Path, seed: int, notices: list[str]) -
     timed = all("delay" in link for link in settings.values())
     if table.source is not None and not _is_generated(table.source):
         notices += link_notices(list(settings.values()))
+        for link in settings.values():
+            if "jitter" in link and "jitter" not in shared:
+                link["jitter"] = min(link["jitter"], link.get("delay", 0.0))
     else:  # a network with no delays at all is meant to count hops
         notices += _partly_stated(list(settings.values()))
     links = [
@@ -170,6 +175,8 @@ def link_notices(links: list[dict[str, Any]]) -> Iterator[str]:
         yield f"{free} of {len(links)} links have a length or cost of 0, and cost nothing"
     if 0 < (unlimited := sum("bandwidth" not in link for link in links)) < len(links):
         yield f"{unlimited} of {len(links)} links have no bandwidth, and so no limit"
+    if excess := sum(link.get("jitter", 0) > link.get("delay", 0) for link in links):
+        yield f"{excess} of {len(links)} links have more jitter than delay: it is cut to the delay"
 
 
 def _partly_stated(links: list[dict[str, Any]]) -> Iterator[str]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ..config.errors import InputError, unknown
 from ..config.units import parse_time
 from ..files.cells import parse_bytes, parse_number
-from ..files.columns import Titles
 from ..files.rows import Row, rows
+from ..files.titles import Titles
 from .workload import MAX_OBJECT_NAME, Item
 
 NAME_TITLES = Titles(

@@ -6,11 +6,28 @@ from msgspec import Meta, field
 
 from ..config.errors import InputError, unknown
 from ..config.schema import Table
-from ..config.units import Natural, Positive, Span
+from ..config.units import Natural, Positive, Seconds, Span, parse_size_unit
 
-Format = Literal["csv", "time-id-size", "ids", "oracle-general", "clf", "squid"]
-COLUMNS = ("time", "node", "client", "name", "size", "class", "method", "status")
-TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
+Format = Literal[
+    "csv",
+    "time-id-size",
+    "ids",
+    "oracle-general",
+    "clf",
+    "squid",
+    "jsonl",
+    "w3c",
+    "wikimedia",
+    "meta-cdn",
+    "meta-kv",
+    "twitter",
+    "tencent",
+    "tragen",
+]
+COLUMNS = (
+    *("time", "node", "client", "name", "size", "class", "method", "status"),
+    *("date", "site", "query", "count"),
+)
 
 
 class TraceOptions(Table, frozen=True, kw_only=True):
@@ -22,6 +39,9 @@ class TraceOptions(Table, frozen=True, kw_only=True):
     max_gap: Span | None = None
     limit: Natural | None = None
     until: Span | None = None
+    size_unit: str | None = None
+    time_resolution: Seconds | None = None
+    sample: Annotated[float, Meta(gt=0, le=1)] = 1.0
 
     def __post_init__(self) -> None:
         for column in self.columns:
@@ -29,3 +49,7 @@ class TraceOptions(Table, frozen=True, kw_only=True):
                 raise unknown("column", column, COLUMNS, f"columns.{column}")
         if not self.statuses:
             raise InputError("name at least one", "statuses")
+        try:
+            parse_size_unit("B" if self.size_unit is None else self.size_unit)
+        except ValueError as error:
+            raise InputError(str(error), "size_unit") from None

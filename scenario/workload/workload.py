@@ -38,7 +38,7 @@ class CrowdTable(Table, frozen=True, kw_only=True):
 
 class WorkloadTable(TraceOptions, frozen=True, kw_only=True):
     zipf: ZipfTable | None = None
-    trace: str | None = None
+    trace: str | dict[str, str] | None = None  # or a file for each access node
     catalog: str | None = None
     size: Size | SizeDistribution = DEFAULT_SIZE  # of objects that have no other
     lifetime: Span | TimeDistribution | None = None
@@ -58,6 +58,8 @@ class WorkloadTable(TraceOptions, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if (self.zipf is None) == (self.trace is None):
             raise InputError("give either zipf or trace")
+        if isinstance(self.trace, dict) and (not self.trace or "" in self.trace):
+            raise InputError("name a node for each file, and at least one", "trace")
         super().__post_init__()
         if self.zipf and self.zipf.size is not None and self.size != DEFAULT_SIZE:
             raise InputError("zipf.size is given too; keep one of them", "size")

@@ -60,7 +60,7 @@ def test_a_topology(name, nodes, links, components, largest, tmp_path):
 def test_a_trace(name, rows, objects, skipped, tmp_path):
     path = shared("data", "traces", name)
     counts = {"rows": rows, "requests": rows - skipped, "objects": objects, "skipped": skipped}
-    assert inspect(path).counts == counts
+    assert inspect(path).counts.items() >= counts.items()
     summary, _ = run(scenario("line:3", trace=str(path), limit=100, pace="closed"), tmp_path)
     assert (summary["requests"], summary["failed"]) == (100, 0)
 

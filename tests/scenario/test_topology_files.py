@@ -94,7 +94,15 @@ NDNSIM += "ns3::RateErrorModel,ErrorUnit=ERROR_UNIT_PACKET,ErrorRate=0.1\n"
         (NDNSIM, {}, (7, 0.002, 8e6, 0.1)),
         ("[nodes]\nx:\ny:\n[links]\nx:y delay=2ms bw=5 loss=1\n", {}, (2, 0.002, 5e6, 0.01)),
         ("from,to,Loss (%),Bandwidth (Mbit/s)\nx,y,0.5,10\n", {}, (1, 0, 1e7, 0.005)),
-        ("from,to,Bandwidth (MBps),delay_min\nx,y,10,2\n", {}, (1, 0, None, 0)),
+        ("from,to,Bandwidth (MBps),delay_min\nx,y,10,2\n", {}, (1, 0, 8e7, 0)),
+        (
+            "x y delayMs=2 bandwidth=1Kibps packet_loss=1% bw=1\n",
+            {"ignore": ["bandwidth"]},
+            (2, 0.002, None, 0.01),
+        ),
+        ("x y 400km\n", {}, (2, 0.002, None, 0)),
+        ("x y 10Mb/s\n", {}, (1, 0, 1e7, 0)),
+        ("router\nx\ny\nlink\nx y 1Mbps 7 2ms\ny x 1Mbps 1 9ms\n", {}, (7, 0.002, 1e6, 0)),
         ("x y loss_percent=0.5\n", {}, (1, 0, None, 0.005)),
         ("x y 3\n", {}, (3, 0, None, 0)),
         ("x y 3\n", {"format": "rocketfuel-latencies"}, (3, 0.003, None, 0)),
@@ -154,10 +162,72 @@ def test_only_the_largest_part_may_be_named(load, tmp_path):
         ("1 @A (1) -> <2> =a r0\n", "line 1: .*'2'"),
         ("x y 1\ny z 2\nz w\n", "line 3: .*cut short"),
         ("x y loss=1\n", "line 1: loss: '1' loses every packet"),
-        ("x y delay_ns=5\n", "line 1: delay: .*unknown unit"),
+        ("x y delay=5xs\n", "line 1: delay: .*unknown unit"),
+        ("x y z\ny z\n", "line 1: 'x y z' is not a link"),
+        ("a -> b\nb -> c\n", "line 1: .* is not a link"),
+        ("a: b\nb: c\n", "line 1: .* is not a link"),
+        ("0 1 1\n1 0 0\n1 0 0\n", "an adjacency matrix"),
+        ("*Vertices 2\n*Edges\n1 2\n", "Pajek"),
+        ("nodes:\n  - a\n  - b\n", "YAML"),
+        ('<?xml version="1.0"?>\n<gexf></gexf>\n', "GEXF"),
+        ("10 1 500\n11 2 70\n12 3 90\n13 1 500\n", "looks like a trace"),
+        ("router\nx\ny\nlink\nx y 10000000 7\n", "line 5: the bandwidth 10000000 needs a unit"),
         ("x y 1 2\n", "line 1: only a header"),
     ],
 )
 def test_a_broken_topology_is_refused(text, problem, load):
     with pytest.raises(InputError, match=f"topology.source: .*net.txt: .*{problem}"):
         load("net.txt", text)
+
+
+@pytest.mark.parametrize(
+    ("text", "pairs"),
+    [
+        ("node1 node2\nnode3 node4\nnode4 node2\n", 3),
+        ("node1,node2\nx,y\n", 1),
+        ("node1 node2\n1 2\n", 1),
+        ("src dst\nsrc r\nr dst\n", 3),
+        ("src dst\nq r\n", 1),
+        ("q src\nsrc dst\ndst r\n", 3),
+        ("source target 5\nsource r 2.5\n", 2),
+        ("Links of our campus\nx y\n", 1),
+        ("3 2\n0 1 0.5\n1 2 0.5\n", 2),
+        ("1 2\n2 3\n3 1\n", 3),
+        ("NA null\nnull None\n", 2),
+    ],
+)
+def test_a_line_is_dropped_only_if_it_cannot_be_a_link(text, pairs, load, tmp_path):
+    assert len(load("a.txt", text).topology.links) == pairs
+    assert inspect(tmp_path / "a.txt").counts["links"] == pairs
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.txt", "x y delay=2ms colour=red delay_min=1\n"),
+        ("a.csv", "from,to,delay,colour,delay_min\nx,y,2ms,red,1\n"),
+        ("a.conf", "[nodes]\nx:\ny:\n[links]\nx:y delay=2ms colour=red delay_min=1\n"),
+        (
+            "a.gml",
+            "graph [ node [ id 0 ] node [ id 1 ]\n"
+            "edge [ source 0 target 1 key 0 colour red delay_min 1 ] ]",
+        ),
+        ("a.json", '{"nodes":[0,1],"links":[{"source":0,"target":1,"colour":2,"delay_min":1}]}'),
+    ],
+)
+def test_what_a_link_states_and_is_not_used_is_named(name, text, load):
+    assert (
+        f"{name}: these attributes of links are not used: colour, delay_min"
+        in load(name, text).notices
+    )
+
+
+def test_a_file_s_jitter_is_cut_to_the_delay(load):
+    scenario = load("a.txt", "x y delay=9ms jitter=5ms\n", delay="2ms")
+    assert scenario.topology.links[0].jitter == 0.002
+    assert "more jitter than delay" in " ".join(scenario.notices)
+
+
+def test_a_topology_may_be_one_long_line(load):
+    text = node_link(NODES, "edges", "x", "y", "z", graph={"note": "x" * 2_500_000})
+    assert len(load("a.json", text).topology.links) == 2

@@ -1,4 +1,4 @@
-"""Readers of topology files, chosen by what a file holds. `docs/inputs.md` has the rules."""
+"""Readers of topology files, chosen by what a file holds. See `docs/topology-files.md`."""
 
 import re
 from collections.abc import Callable
@@ -9,6 +9,7 @@ import networkx as nx
 
 from ...config.decoding import Head, ending_notices, head, is_binary
 from ...config.errors import InputError, unknown
+from ...files.foreign import refuse_foreign_bytes, refuse_foreign_text
 from . import listings, markup
 from .edges import edge_header, read_edges
 from .raw_graph import RawGraph
@@ -38,19 +39,19 @@ READERS: dict[Format, Callable[[Path], RawGraph]] = {
     "edges": read_edges,
 }
 _MARKS: dict[Format, str] = {
-    "graphml": r"\A\s*<[?!\w]|^\s*<(\w+:)?graphml",
+    "graphml": r"\A\s*<[?!a-z]|^\s*<(\w+:)?graphml",
     "json": r'\A(\s*(```|//|/\*).*\n)*\s*(\{|\[\s*[\[{"])',
     "gml": r"^\s*graph\s*\[",
     "brite": r"^\s*(topology|nodes)\s*:\s*\(",
     "mini-ndn": r"^\s*\[\s*(nodes|links|switches|hosts|routers|stations)\s*\]",
-    "ndnsim": r"\A(.*\n){0,5}\s*router\s*(#.*)?$",
-    "rocketfuel-map": r"^\s*\d+\s+@\S.*->",
+    "ndnsim": r"\A(.*\n){0,5}\s*router\s*(#.*)?\n(?s:.*)\S[ \t]+\S",
+    "rocketfuel-map": r"^\s*(\d+\s+@\S.*->|-\d+\s+=\S+\s+r\d+\s*$)",
 }
 
 
 def marked_format(path: Path, start: Head) -> Format | None:
     """The format, if the file is plainly a topology."""
-    text = "\n".join(line for _, line in start if not line.lstrip().startswith("#"))
+    text = "\n".join(line[:2000] for _, line in start if not line.lstrip().startswith("#"))
     for kind, mark in _MARKS.items():
         if re.search(mark, text, re.IGNORECASE | re.MULTILINE):
             return kind
@@ -68,11 +69,16 @@ def marked_format(path: Path, start: Head) -> Format | None:
 def read_topology(path: Path, kind: Format | None = None) -> tuple[Format, nx.Graph, list[str]]:
     """The format, the whole graph, and notices."""
     try:
-        if is_binary(path):
+        binary = is_binary(path)
+        refuse_foreign_bytes(path)
+        if binary:
             raise InputError("this is not text, so it is no topology")
         start = head(path)
-        kind = kind or marked_format(path, start) or "edges"
-        raw = READERS[kind](path)
+        if kind is None:
+            refuse_foreign_text(path, start)
+        kind = kind or marked_format(path, start)
+        raw = READERS[kind](path) if kind else read_edges(path, guessed=True)
+        kind = kind or "edges"
         if kind not in ("graphml", "gml", "json"):  # which mark their own end
             raw.notices += ending_notices(path)
         return kind, raw.graph(), raw.notices
@@ -91,4 +97,7 @@ def read_topohub(key: str) -> tuple[nx.Graph, list[str]]:
             file.relative_to(data).with_suffix("").as_posix() for file in data.glob("*/*.json")
         )
         raise unknown("topohub network", key, known)
-    return read_topology(path, "json")[1:]
+    raw = markup.read_json(path)
+    for load in ("ecmp_fwd", "ecmp_bwd"):  # results of TopoHub's own routing, and not settings
+        raw.unused.pop(load, None)
+    return raw.graph(), raw.notices

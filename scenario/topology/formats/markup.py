@@ -10,7 +10,7 @@ from xml.parsers.expat import ErrorString
 
 import networkx as nx
 
-from ...config.decoding import EncodingError, lines
+from ...config.decoding import EncodingError, read_text
 from ...config.errors import InputError
 from .attributes import add_node, folded, link_settings
 from .raw_graph import RawGraph
@@ -18,6 +18,7 @@ from .raw_graph import RawGraph
 _GRAPHML = "{http://graphml.graphdrawing.org/xmlns}"
 _GML_TOKEN = re.compile(r'"(?:[^"\\]|\\"(?![ \t]*[\n\]])|\\)*"|#.*|[\[\]]|[^\s\[\]"]+|"')
 _TRUE = ("1", "true")
+_ENDS = ("source", "target", "from", "to")
 
 
 def _from_networkx(graph: Any, raw: RawGraph) -> RawGraph:
@@ -31,7 +32,7 @@ def _from_networkx(graph: Any, raw: RawGraph) -> RawGraph:
 
 
 def read_graphml(path: Path) -> RawGraph:
-    text = "".join(lines(path))
+    text = read_text(path)
     blank = text[: len(text) - len(text.lstrip())].count("\n")
     try:
         root = ElementTree.fromstring(text.lstrip())
@@ -60,10 +61,12 @@ def _mend_graphml(root: ElementTree.Element) -> RawGraph:
             element.tag = _GRAPHML + tag
     graphs = root.findall(_GRAPHML + "graph")
     if root.tag != _GRAPHML + "graphml" or len(graphs) != 1:
-        raise InputError("this is XML, but not GraphML with one graph")
+        raise InputError("this is XML, but not GraphML with one graph; export it as GraphML")
     graph = graphs[0]
     raw = RawGraph(directed=graph.get("edgedefault") == "directed")
     graph.set("edgedefault", "directed")
+    if graph.find(f".//{_GRAPHML}hyperedge") is not None:
+        raise InputError("it has hyperedges; a link joins two nodes")
     keys = {key.get("id") for key in root.iter(_GRAPHML + "key")}
     for name in {data.get("key", "") for data in root.iter(_GRAPHML + "data")} - keys:
         ElementTree.SubElement(root, _GRAPHML + "key", id=name)
@@ -86,6 +89,7 @@ def _mend_graphml(root: ElementTree.Element) -> RawGraph:
     for number, edge in enumerate(edges):
         listed.link(edge.get("source", ""), edge.get("target", ""), {})
         edge.attrib.pop("directed", None)
+        raw.unused |= {name: None for name in edge.attrib if name not in (*_ENDS, "id")}
         edge.set("id", str(number))
         graph.append(edge)
     return raw
@@ -94,9 +98,9 @@ def _mend_graphml(root: ElementTree.Element) -> RawGraph:
 def read_gml(path: Path) -> RawGraph:
     raw = RawGraph()
     try:
-        text = "".join(lines(path))
+        text = read_text(path)
     except EncodingError as error:
-        text = "".join(lines(path, lenient=True))
+        text = read_text(path, lenient=True)
         raw.notice(f"{error.key} is not UTF-8, and is read as Latin-1, as GML prescribes")
     try:
         graph = nx.parse_gml(_mend_gml(text, raw), label="id")
@@ -111,7 +115,7 @@ def _mend_gml(text: str, raw: RawGraph) -> list[str]:
     networkx refuses unflagged parallel links and bare words, and reads 1e-05 as 1.
     """
     opening = re.search(r"(?im)^[ \t]*graph\s*\[", text)
-    mended, key, depth, at = [], None, 0, 0
+    mended, key, depth, at, in_edge = [], None, 0, 0, False
     for match in _GML_TOKEN.finditer(text, opening.start() if opening else 0):
         token, at, problem = match[0], match.start(), ""
         if token.startswith(("#", "```")):
@@ -130,8 +134,10 @@ def _mend_gml(text: str, raw: RawGraph) -> list[str]:
             value = " ".join(token.strip('"').replace('\\"', "&quot;").split())
             if key == "directed" and depth == 1:
                 raw.directed = value.lower() in _TRUE
-            if key in ("directed", "multigraph", "key") or not re.fullmatch(r"[a-z]\w*", key, re.A):
-                key = "unused"
+            if key in ("directed", "multigraph", "key"):
+                key = "id" if in_edge and depth > 1 else "unused"  # a link's id has no use either
+            key = re.sub(r"^[^a-z]", "x", re.sub(r"\W", "_", key, flags=re.ASCII))
+            in_edge = key == "edge" if depth == 1 else in_edge
             if token == "[":
                 mended.append(f"{key} [" + ("" if depth else " multigraph 1 directed 1"))
                 depth += 1
@@ -148,7 +154,7 @@ def _mend_gml(text: str, raw: RawGraph) -> list[str]:
 
 def read_json(path: Path) -> RawGraph:
     try:
-        return from_node_link(json.loads("".join(lines(path))))
+        return from_node_link(json.loads(read_text(path)))
     except json.JSONDecodeError as error:
         cut = "; is the file cut short?" if not error.doc.rstrip().endswith("}") else ""
         raise InputError(f"not valid JSON: {error.msg}{cut}", f"line {error.lineno}") from None
@@ -163,14 +169,18 @@ def from_node_link(data: Any) -> RawGraph:
     if len(stated) == 2 and all(stated) and stated[0] != stated[1]:
         raise InputError("it has both edges and links, and they differ; remove one")
     if not stated or not all(isinstance(part, list) for part in (top.get("nodes"), *stated)):
-        raise InputError("node-link JSON is an object with a list of nodes, and of edges or links")
+        raise InputError(
+            "node-link JSON is an object with a list of nodes, and of edges or links, "
+            "as networkx.node_link_data writes it"
+        )
     raw = RawGraph(directed=str(top.get("directed")).lower() in _TRUE)
     for index, node in enumerate(top["nodes"]):
         own = folded(node) if isinstance(node, dict) else {"id": node}
         add_node(raw, _id(own.get("id", index)), own)
-    links = [folded(link) if isinstance(link, dict) else {} for link in max(stated, key=len)]
+    links = [link if isinstance(link, dict) else {} for link in max(stated, key=len)]
     pairs = [
-        (link.get("source", link.get("from")), link.get("target", link.get("to"))) for link in links
+        (link.get("source", link.get("from")), link.get("target", link.get("to")))
+        for link in map(folded, links)
     ]
     for index, pair in enumerate(pairs):
         if None in pair:
@@ -181,7 +191,8 @@ def from_node_link(data: Any) -> RawGraph:
     for index, (link, pair) in enumerate(zip(links, pairs, strict=True)):
         a, b = (names.get(_id(end), _id(end)) for end in pair)
         where = f"link {index + 1}"
-        raw.link(a, b, link_settings(raw, link, units, where), where)
+        own = {key: value for key, value in link.items() if key.strip().lower() not in _ENDS}
+        raw.link(a, b, link_settings(raw, own, units, where), where)
     return raw
 
 

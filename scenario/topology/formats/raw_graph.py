@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import networkx as nx
@@ -14,7 +14,7 @@ _EARTH_KM = 6371.0
 _SLOWEST = 9600  # bits a second; no network that caches has a slower link
 
 Place = tuple[float, float]
-Settings = dict[str, float]  # of cost, delay, bandwidth, loss, energy and km, in our units
+Settings = dict[str, float]  # a link's keys of `[topology]`, and km, in our units
 
 
 @dataclass
@@ -24,6 +24,7 @@ class RawGraph:
     places: dict[str, Place] = field(default_factory=dict)
     on_globe: set[str] = field(default_factory=set)  # whose place is a longitude and a latitude
     links: list[tuple[str, str, Settings]] = field(default_factory=list)
+    unused: dict[str, None] = field(default_factory=dict)  # attributes of links, in their order
     notices: list[str] = field(default_factory=list)
 
     def node(self, id_: str, label: str | None = None, where: str = "") -> None:
@@ -52,14 +53,44 @@ class RawGraph:
         graph = nx.Graph()
         for id_, name in names.items():
             graph.add_node(name, **({"pos": self.places[id_]} if id_ in self.places else {}))
-        for (a, b), settings in self._simple_links().items():
+        links = self._simple_links()
+        if any(abs(east) > 360 or abs(north) > 90 for east, north in self.places.values()):
+            self._leave_globe(links)
+        for (a, b), settings in links.items():
             if a in self.on_globe and b in self.on_globe:
                 settings = {"km": _distance(self.places[a], self.places[b])} | settings
             graph.add_edge(names[a], names[b], **settings)
         if self.on_globe and (unplaced := [names[n] for n in names if n not in self.on_globe]):
             self.notice(f"{len(unplaced)} nodes have no coordinates: {some(unplaced)}")
         self._drop_doubtful([settings for _, _, settings in graph.edges(data=True)])
+        if self.unused:
+            self.notice(f"these attributes of links are not used: {', '.join(self.unused):.1000}")
         return graph
+
+    def _leave_globe(self, links: dict[tuple[str, str], Settings]) -> None:
+        """The places are a drawing's, so a length that treats them as degrees is meaningless."""
+        measured = [
+            (link["km"], self.places[a], self.places[b])
+            for (a, b), link in links.items()
+            if link.get("km") and a in self.places and b in self.places
+        ]
+
+        def follow(distance: Callable[[Place, Place], float]) -> bool:
+            close = sum(math.isclose(km, distance(a, b), rel_tol=0.01) for km, a, b in measured)
+            return 2 * close > len(measured)
+
+        if follow(math.dist):
+            self.notice("its coordinates are not degrees; lengths are distances in their plane")
+        elif follow(_distance):
+            self.notice(
+                "its lengths are not used: they were worked out from coordinates that are "
+                "a drawing's, and not degrees"
+            )
+            for link in links.values():
+                link.pop("km", None)
+        elif self.on_globe:
+            self.notice("its coordinates are not all degrees, so no length is taken from them")
+        self.on_globe.clear()
 
     def _names(self) -> dict[str, str]:
         names = {id_: label or id_ for id_, label in self.labels.items()}
@@ -134,7 +165,7 @@ def _distance(a: Place, b: Place) -> float:
     east_a, north_a, east_b, north_b = map(math.radians, (*a, *b))
     across = math.cos(north_a) * math.cos(north_b) * math.sin((east_b - east_a) / 2) ** 2
     haversine = math.sin((north_b - north_a) / 2) ** 2 + across
-    return 2 * _EARTH_KM * math.asin(min(1.0, math.sqrt(haversine)))
+    return 2 * _EARTH_KM * math.asin(min(1.0, math.sqrt(abs(haversine))))
 
 
 def some(names: Iterable[str]) -> str:

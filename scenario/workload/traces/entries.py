@@ -1,11 +1,18 @@
 """What every reader of a trace yields."""
 
+import functools
+import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ..trace_options import Format, TraceOptions
 
-METHODS = frozenset(("GET", "HEAD", "POST", "PUT", "DELETE", "CONNECT", "OPTIONS", "PATCH"))
+_READS = frozenset(("GET", "GETS", "GET_LEASE", "GAT", "GATS"))
+# HTTP's, and those of key-value caches.
+METHODS = _READS | {
+    *("HEAD", "POST", "PUT", "DELETE", "CONNECT", "OPTIONS", "PATCH", "TRACE", "PURGE"),
+    *("SET", "SET_LEASE", "ADD", "REPLACE", "CAS", "APPEND", "PREPEND", "INCR", "DECR", "TOUCH"),
+}
 
 # Line, why the row is skipped (or ""), name, time, size, node, client and class.
 # A plain tuple, since the load driver makes one for each request while it measures.
@@ -21,17 +28,35 @@ class Source(NamedTuple):
     notices: tuple[str, ...] = ()
     time_unit: str | None = None  # if the file says
     names_nodes: bool = False
+    dated: bool = False  # its times are dates, and so have no other unit than seconds
 
 
 def skipper(options: TraceOptions) -> Callable[[str, str], str]:
-    """Says why a row with this HTTP method and status is not a request for a whole object."""
+    """Says why a row with this method and HTTP status is not a request for a whole object."""
     kept = {"", *map(str, options.statuses)}
 
+    @functools.lru_cache(256)
     def reason(method: str, status: str) -> str:
-        if method and method != "GET" and method.upper() != "GET":
-            return f"method {method.upper()}" if method.upper() in METHODS else "unknown method"
+        method, status = method.strip().upper(), status.strip()
+        if method and method not in _READS and method != "READ":
+            return (
+                f"method {method}" if method in METHODS or method == "WRITE" else "unknown method"
+            )
         if status in kept or (status := status.partition(".")[0]) in kept:
             return ""
         return f"status {status}" if len(status) == 3 and status.isdecimal() else "unknown status"
 
     return reason
+
+
+def is_site(text: str) -> bool:
+    """Whether it is a domain name, perhaps with a port."""
+    return re.fullmatch(r"(?:[\w-]+\.)+[^\W\d][\w-]*\.?(?::\d+)?", text) is not None
+
+
+def on_site(site: str, name: str) -> str:
+    """The name of a site's object. A browser leaves the usual ports out, and so does this."""
+    if site in ("", "-") or name.startswith(("http://", "https://")):
+        return name
+    site = site.lower().removesuffix(":80").removesuffix(":443")
+    return site + name if name.startswith("/") else f"{site}/{name}"

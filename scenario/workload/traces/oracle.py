@@ -31,9 +31,11 @@ def read_oracle(path: Path) -> Source:
                 whole, rest = divmod(len(block), _RECORD.size)
                 for time, name, size, _ in _RECORD.iter_unpack(block[: whole * _RECORD.size]):
                     number += 1
-                    yield number, "", str(name), time, size, "", "", 1
+                    # libCacheSim skips those of size 0 too.
+                    yield number, "" if size else "of size 0", str(name), time, size, "", "", 1
                 if rest:
                     problem = f"it has {rest} of its {_RECORD.size} bytes; the file is cut short"
                     raise InputError(problem, f"record {number + 1}", path)
 
-    return Source("oracle-general", entries, "oracleGeneral records of time, id and size")
+    reading = "oracleGeneral records of time, id and size"
+    return Source("oracle-general", entries, reading, ("each record's next access is not used",))
