@@ -104,6 +104,7 @@ def scenario_of(folder, links, requests, strategy, *, workload=None, **tables):
     document = {
         "topology": {"links": links},
         "workload": {"trace": "requests.csv", "origins": [links[0]["a"]], "pace": "sequential"}
+        | {"time_resolution": 0}  # a test's times are exact
         | (workload or {}),
         "strategies": {"it": {"kind": strategy} if isinstance(strategy, str) else strategy},
     }
