@@ -1,6 +1,7 @@
 """Finds a strategy or an eviction policy by its kind, importing only the one that is asked for."""
 
 import contextlib
+import hashlib
 import importlib
 import importlib.util
 import pkgutil
@@ -62,6 +63,7 @@ class Registry(Generic[T]):
         self._base = base
         self._package = package
         self._group = group
+        self.digests: dict[str, str] = {}  # of each plug-in's file as it was loaded, by kind
 
     def choose(self, choice: str | dict[str, Any]) -> tuple[type[T], Any]:
         """The class that a table names, and its checked options."""
@@ -75,7 +77,9 @@ class Registry(Generic[T]):
 
     def find(self, kind: str) -> type[T]:
         if kind.endswith(".py"):
-            return self._class_in(_load_file(Path(kind)), kind)
+            module = _load_file(Path(kind))
+            self.digests[kind] = module.__digest__
+            return self._class_in(module, kind)
         if kind in self.built_in():
             module = importlib.import_module(f"{self._package}.{kind.replace('-', '_')}")
             return self._class_in(module, kind)
@@ -86,7 +90,10 @@ class Registry(Generic[T]):
             raise unknown(self._what, kind, {*self.built_in(), *installed.names})
         try:
             with _noting_modules(installed[kind].module.partition(".")[0]):
-                return installed[kind].load()
+                found = installed[kind].load()
+            if file := getattr(sys.modules.get(found.__module__), "__file__", None):
+                self.digests.setdefault(kind, _digest(Path(file).read_bytes()))
+            return found
         except Exception as error:
             raise InputError(f"the plug-in {kind!r} does not load: {error!r}") from None
 
@@ -107,18 +114,27 @@ class Registry(Generic[T]):
         return found[0]
 
 
+def _digest(source: bytes) -> str:
+    """Line ends do not count, since a copy to another machine may change them."""
+    return hashlib.sha256(b"\n".join(source.splitlines())).hexdigest()[:16]
+
+
 def _load_file(path: Path) -> ModuleType:
+    """One that was edited since it was last loaded is loaded anew."""
     name = f"cachemesh_plugin_{stable_hash(0, str(path.resolve())):x}"
-    if name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(name, path)
-        assert spec is not None and spec.loader is not None
-        module = sys.modules[name] = importlib.util.module_from_spec(spec)
-        try:
+    try:
+        digest = _digest(source := path.read_bytes())
+        if getattr(sys.modules.get(name), "__digest__", None) != digest:
+            spec = importlib.util.spec_from_file_location(name, path)
+            assert spec is not None
+            module = sys.modules[name] = importlib.util.module_from_spec(spec)
+            vars(module)["__digest__"] = digest
+            # Not from cached bytecode, which misses an edit of the same length in the same second.
             with _noting_modules(name):
-                spec.loader.exec_module(module)
-        except Exception as error:
-            del sys.modules[name]
-            raise InputError(f"{path} does not load: {type(error).__name__}: {error}") from None
+                exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+    except Exception as error:
+        sys.modules.pop(name, None)
+        raise InputError(f"{path} does not load: {type(error).__name__}: {error}") from None
     return sys.modules[name]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from ...node.config import CONTROLLER
-from ...node.core.fingerprint import fingerprint
+from ...node.core.fingerprint import PLUG_IN, fingerprint
 from ...node.registry import as_table
 from ...protocol.commands import Inspect
 from ...protocol.errors import ConnectError
@@ -76,9 +76,18 @@ def _other_choices(plan: Plan, statuses: dict[str, Any]) -> Iterator[str]:
             continue
         pairs = {"strategy": (_plain(told["strategy"])["kind"], _plain(plan.strategy)["kind"])}
         if name != CONTROLLER:  # whose options have a type of their own
-            pairs |= {f"option {k}": (told["options"].get(k), v) for k, v in options.items()}
+            theirs = _completed(told["options"], plan)
+            pairs |= {f"option {k}": (theirs.get(k), v) for k, v in options.items()}
             pairs["eviction"] = _plain(told["eviction"]), _plain(config.eviction)
         yield from _unequal(name, pairs)
+
+
+def _completed(options: dict[str, Any], plan: Plan) -> dict[str, Any]:
+    """With the defaults of the keys that the node's release lacks."""
+    try:
+        return json.loads(msgspec.json.encode(msgspec.convert(options, type(plan.options))))
+    except (msgspec.ValidationError, InputError):  # they are another strategy's
+        return options
 
 
 def _other_settings(plan: Plan, prints: dict[str, Any], tolerated: bool) -> Iterator[str]:
@@ -87,8 +96,17 @@ def _other_settings(plan: Plan, prints: dict[str, Any], tolerated: bool) -> Iter
             what: (prints[name].get(what), expected)
             for what, expected in fingerprint(plan.configs[name]).items()
             if what.startswith(_TOLERATED) == tolerated
+            and (what in prints[name] or not what.startswith(PLUG_IN))
         }
         yield from _unequal(name, pairs)
+
+
+def _unchecked_plug_ins(plan: Plan, prints: dict[str, Any]) -> Iterator[str]:
+    """The nodes that run a plug-in, and are too old to say what its file holds."""
+    for name in filter(prints.__contains__, plan.configs):
+        expected = fingerprint(plan.configs[name]).items()
+        if any(k.startswith(PLUG_IN) and v and k not in prints[name] for k, v in expected):
+            yield name
 
 
 def _unequal(name: str, pairs: dict[str, tuple[Any, Any]]) -> Iterator[str]:
@@ -129,6 +147,10 @@ class AttachedNetwork(SocketNetwork):
         if other := list(_other_settings(self.plan, prints, True)):
             self.warnings.append(
                 f"the nodes differ from the scenario in seed or limits: {other[0]}"
+            )
+        if old := next(_unchecked_plug_ins(self.plan, prints), None):
+            self.warnings.append(
+                f"{old!r} runs an older release, so its plug-in was compared by file name only"
             )
         nodes = statuses.values()
         self._running = any(told["running"] for told in nodes)

@@ -7,7 +7,12 @@ from typing import Any
 import msgspec
 
 from ...scenario.config.origins import ObjectConfig, OriginConfig
-from ..config import NodeConfig
+from ..config import CONTROLLER, NodeConfig
+from ..eviction import POLICIES
+from ..registry import as_table
+from ..strategies import STRATEGIES
+
+PLUG_IN = "plug-in"  # how the keys of their digests begin, which the first release lacks
 
 
 def fingerprint(config: NodeConfig) -> dict[str, Any]:
@@ -29,6 +34,10 @@ def fingerprint(config: NodeConfig) -> dict[str, Any]:
     found["green"] = _digest(config.green) if isinstance(config.green, list) else config.green
     found["prices file"] = _digest(config.prices or None)
     found["input for its strategy"] = _digest(config.given)
+    if config.name != CONTROLLER:
+        for key, registry in (("strategy", STRATEGIES), ("eviction", POLICIES)):
+            digest = registry.digests.get(as_table(getattr(config, key))["kind"])
+            found[f"{PLUG_IN} for {key} with the digest"] = digest
     limits = msgspec.structs.asdict(config.limits)
     return found | {f"limits.{key}": value for key, value in limits.items()}
 

@@ -4,13 +4,14 @@ import pytest
 from live_support import SCENARIO, standing, succeeds
 
 from cachemesh import lab
+from cachemesh.deploy.backends import attached
 from cachemesh.deploy.network_file import Directory
 from cachemesh.node import NodeConfig
 from cachemesh.node.core.fingerprint import fingerprint
 from cachemesh.protocol.commands import Inspect
 from cachemesh.scenario.config.errors import InputError
 from cachemesh.scenario.config.schema import convert
-from support import VECTORS, check_vector
+from support import ROOT, VECTORS, check_vector
 
 
 def attach(folder, out, **options):
@@ -59,6 +60,42 @@ def test_a_plug_in_that_export_renamed_is_recognised(tmp_path):
     with standing(tmp_path, "--only", "mine", scenario=scenario):
         summary = attach(tmp_path, "out", overrides={"strategies.mine.kind": "my own.py"})
     assert summary["label"] == "mine"
+
+
+def test_a_plug_in_is_compared_as_the_nodes_loaded_it(tmp_path):
+    strategy = "from cachemesh.node import Strategy\nclass Mine(Strategy): level = 1\n"
+    files = {"strategy": strategy, "eviction": (ROOT / "examples" / "newest_out.py").read_text()}
+    for key, text in files.items():
+        (tmp_path / f"{key}.py").write_text(text)
+    scenario = SCENARIO + '[strategies.mine]\nkind = "strategy.py"\neviction = "eviction.py"\n'
+    with standing(tmp_path, "--only", "mine", scenario=scenario):
+        for key, text in files.items():
+            (tmp_path / f"{key}.py").write_text(text + "EDITED = True\n")
+            with pytest.raises(InputError, match=f"plug-in for {key} with the digest"):
+                attach(tmp_path, "refused")
+            (tmp_path / f"{key}.py").write_text(text, newline="\r\n")
+        assert not any("plug-in" in warning for warning in attach(tmp_path, "out")["warnings"])
+
+
+@pytest.mark.slow
+def test_the_first_release_s_answers_get_a_warning_and_no_refusal(tmp_path, monkeypatch):
+    async def older(directory, topic="status"):
+        answers = await inspect(directory, topic)
+        for answer in answers.values():
+            answer.get("options", {}).pop("newer", None)
+            for key in [key for key in answer if key.startswith("plug-in")]:
+                del answer[key]
+        return answers
+
+    (tmp_path / "mine.py").write_text(
+        "from cachemesh.node import Strategy, StrategyOptions\n"
+        "class Keys(StrategyOptions, frozen=True, kw_only=True): newer: int = 1\n"
+        "class Mine(Strategy): Options = Keys\n"
+    )
+    inspect, scenario = attached._inspect, SCENARIO + '[strategies.mine]\nkind = "mine.py"\n'
+    monkeypatch.setattr(attached, "_inspect", older)
+    with standing(tmp_path, "--only", "mine", scenario=scenario):
+        assert any("by file name only" in w for w in attach(tmp_path, "out")["warnings"])
 
 
 @pytest.fixture(scope="module")

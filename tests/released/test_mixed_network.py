@@ -34,7 +34,7 @@ def first_release(tmp_path_factory):
 
 
 @contextlib.asynccontextmanager
-async def line(release, folder, strategy):
+async def line(release, folder, strategy, served=None):
     """The origin and the access node are today's, and the old node is between them."""
     common = {"listen": "127.0.0.1:0", "key": "k", "strategy": strategy}
 
@@ -44,7 +44,7 @@ async def line(release, folder, strategy):
         )
 
     async with (
-        new("o", capacity=0, origins=[{"prefix": "o", "size": SIZE}]) as origin,
+        new("o", capacity=0, origins=[{"prefix": "o"} | (served or {"size": SIZE})]) as origin,
         new("a") as access,
     ):
         links = [{"name": d.node.name, "address": d.addresses[0]} for d in (origin, access)]
@@ -71,6 +71,20 @@ async def test_objects_and_a_strategy_s_messages_pass_through_it(strategy, first
         assert (replies[0].status, replies[2].status) == ("miss", "hit")
         for own in (counters, access.node.counters):
             assert not own.get("links_lost") and not own.get("bad_connections")
+
+
+async def test_a_stale_copy_is_fetched_whole_through_it(first_release, tmp_path):
+    (tmp_path / "x").write_bytes(bytes(SIZE))
+    async with (
+        line(first_release, tmp_path, "lce", {"folder": str(tmp_path)}) as (access, _),
+        Client(access.addresses[0], "k") as client,
+    ):
+        await client.get("/o/x")
+        access.node.store.copies["/o/x"].stale_at = 0.0
+        reply = await client.get("/o/x", trace=True)
+        assert "a: asks whether its stale copy is still current" in reply.trace
+        assert (reply.content, reply.served_by) == (bytes(SIZE), "old")
+        assert not access.node.counters["revalidations"] and not access.node.counters["links_lost"]
 
 
 async def test_it_keeps_an_idle_link_for_longer_than_its_silence(first_release, tmp_path):
