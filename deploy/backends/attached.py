@@ -24,6 +24,7 @@ from .sockets import SocketNetwork
 _QUIET = 5.0  # how long the network may take to settle, beyond a request's time-out
 # Only warned of: another seed is another sample, and back ends and paces adjust some limits.
 _TOLERATED = ("seed", "limits.")
+_NEWER = (PLUG_IN, "limits.")  # a node of an older release may not know of these
 
 
 async def matching(directory: Directory, plans: list[Plan]) -> Plan:
@@ -96,7 +97,7 @@ def _other_settings(plan: Plan, prints: dict[str, Any], tolerated: bool) -> Iter
             what: (prints[name].get(what), expected)
             for what, expected in fingerprint(plan.configs[name]).items()
             if what.startswith(_TOLERATED) == tolerated
-            and (what in prints[name] or not what.startswith(PLUG_IN))
+            and (what in prints[name] or not what.startswith(_NEWER))
         }
         yield from _unequal(name, pairs)
 
