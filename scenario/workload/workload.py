@@ -8,7 +8,7 @@ from msgspec import Meta, field
 from ..config.errors import InputError
 from ..config.schema import Table
 from ..config.seeds import stable_hash, stream
-from ..config.units import Natural, Number, Positive, Seconds, Size, Span
+from ..config.units import Natural, Number, Positive, Seconds, Share, Size, Span
 from .class_mix import ClassesTable
 from .distributions import Distribution, SizeDistribution, TimeDistribution
 from .trace_options import TraceOptions
@@ -16,6 +16,11 @@ from .trace_options import TraceOptions
 DEFAULT_RATE = 100.0
 DEFAULT_SIZE = 16_000
 MAX_OBJECT_NAME = 1400  # leaves room on the wire for the longest prefix
+
+
+class MovingTable(Table, frozen=True, kw_only=True):
+    every: Span
+    share: Share = 1.0
 
 
 class ZipfTable(Table, frozen=True, kw_only=True):
@@ -26,6 +31,7 @@ class ZipfTable(Table, frozen=True, kw_only=True):
     size: Size | SizeDistribution | None = None
     ranking: Literal["shared", "by-node"] = "shared"
     half_life: Span | None = None
+    moving: MovingTable | None = None
 
 
 class CrowdTable(Table, frozen=True, kw_only=True):

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from ..config.seeds import stream
 from .catalog import Listing
-from .workload import DEFAULT_RATE, Request, Workload, ZipfTable
+from .workload import DEFAULT_RATE, MovingTable, Request, Workload, ZipfTable
 
 # Objects start to appear this many half-lives before the run, so that it opens in a steady state.
 _HEAD_START = 5
@@ -81,7 +81,7 @@ class ZipfWorkload(Workload):
             self.catalog[name] = listed[name].over(default) if listed else default
         self._names = list(self.catalog)
         self.consulted.add("rate")
-        self.count = zipf.requests
+        self.count, self._moving = zipf.requests, zipf.moving
         self.duration = zipf.requests / (self.table.rate or DEFAULT_RATE)
         self.access_nodes = set(self.clients)
         # Over the first rank's, so that they cannot all underflow.
@@ -113,9 +113,12 @@ class ZipfWorkload(Workload):
 
     def requests(self) -> Iterator[Request]:
         objects, nodes = stream(self.seed, "objects"), stream(self.seed, "clients")
+        moving = self._moving
         only = self.clients[0] if len(self.clients) == 1 else None
         for number, time in zip(range(self.count), self.times(), strict=False):
             node = only or nodes.choice(self.clients)
+            if moving and nodes.random() < moving.share:
+                node = self.clients[int(time / moving.every + 1e-9) % len(self.clients)]
             name = self._names[self._popularity[node].pick(objects.random(), time)]
             yield Request(number, time, node, name, self.catalog[name].size)
 
@@ -128,4 +131,17 @@ class ZipfWorkload(Workload):
             }
             for popularity in set(self._popularity.values())
         }
-        return {node: rows[popularity] for node, popularity in self._popularity.items()}
+        rates = {node: rows[popularity] for node, popularity in self._popularity.items()}
+        if self._moving is None:
+            return rates
+        weights = self._weights(self._moving)
+        return {n: {name: weights[n] * rate for name, rate in rates[n].items()} for n in rates}
+
+    def _weights(self, moving: MovingTable) -> dict[str, float]:
+        """Each node's requests over the whole run, as a multiple of an even share."""
+        count, weights = len(self.clients), dict.fromkeys(self.clients, 0.0)
+        rounds, rest = divmod(self.duration, count * moving.every)
+        for turn, node in enumerate(self.clients):
+            stay = rounds * moving.every + min(max(rest - turn * moving.every, 0), moving.every)
+            weights[node] += 1 - moving.share + moving.share * count * stay / self.duration
+        return weights

@@ -139,3 +139,13 @@ def test_sizes_lifetimes_and_costs_are_drawn_apart():
 def test_a_wrong_workload(keys, problem):
     with pytest.raises(InputError, match=f"workload.{problem}"):
         workload(**keys)
+
+
+def test_moving_clients_take_turns_in_their_order():
+    zipf = {"requests": 4000, "moving": {"every": "10s", "share": 0.7}}
+    moving = workload(zipf, clients=["n0", "n2", "n1"], rate=100)
+    nodes = [request.node for request in moving.requests()]
+    for turn, node in enumerate(["n0", "n2", "n1", "n0"]):
+        assert nodes[1000 * turn : 1000 * (turn + 1)].count(node) == pytest.approx(800, abs=50)
+    rates = {node: sum(row.values()) for node, row in moving.rates().items()}
+    assert rates == pytest.approx({"n0": 45, "n1": 27.5, "n2": 27.5})
