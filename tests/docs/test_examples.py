@@ -12,6 +12,7 @@ SCENARIOS = sorted(str(path.relative_to(EXAMPLES)) for path in EXAMPLES.rglob("*
 SHRUNK = {
     "geant-trace.toml": {"workload.limit": 150},
     "live/geant.toml": {"workload.zipf.requests": 50},
+    "moving-clients.toml": {"workload.zipf.requests": 800},
     "mininet/wide-area.toml": {"workload.zipf.requests": 3},
 }
 
