@@ -37,5 +37,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev,mininet]'
+	$(BIN)/pip install --quiet --editable '.[dev,mininet,cluster]'
 	@touch $@ .venv/.installed

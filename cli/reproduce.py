@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from .app import Backend, Dilate, app, complain, overrides
-from .sweep import Out, Workers, resumable
+from .sweep import Cluster, Out, Workers, resumable
 
 
 @app.command()
@@ -31,6 +31,7 @@ def reproduce(
     ] = 1,
     workers: Workers = None,
     dilate: Dilate = None,
+    cluster: Cluster = None,
 ) -> None:
     """Run the papers' experiments, and check their claims."""
     from ..lab.papers import reproduction, write_up
@@ -46,6 +47,7 @@ def reproduce(
             overrides=overrides(None, dilate),
             out=out,
             workers=workers,
+            executor=cluster,
             progress=bars,
         ):
             print(write_up.write(done), flush=True)

@@ -23,7 +23,16 @@ Out = Annotated[
     ),
 ]
 Workers = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Processes on sim. Default: all cores.")
+    int | None,
+    typer.Option(
+        min=1,
+        metavar="N",
+        help="Runs at a time, on sim or on a cluster. Default: all cores on sim, else one.",
+    ),
+]
+Cluster = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Do the runs on the workers of this Dask scheduler."),
 ]
 
 
@@ -70,6 +79,7 @@ def sweep(
         typer.Option(metavar="METRIC", help="Also plot this column of runs.csv. May be repeated."),
     ] = None,
     dilate: Dilate = None,
+    cluster: Cluster = None,
 ) -> None:
     """Run a scenario over values and seeds, and plot the means."""
     from .. import lab
@@ -91,6 +101,7 @@ def sweep(
             workers=workers,
             plot=[*TITLES, *(plot or ())],
             progress=bars,
+            executor=cluster,
         )
     print_sweep(done)
     for run in done.failed:

@@ -78,10 +78,10 @@ class Scenario:
         return {label: {"kind": label} | table for label, table in self.table.strategies.items()}
 
     def file(self, relative: str) -> Path:
-        return _beside(self.path, relative)
+        return beside(self.path, relative)
 
 
-def _beside(scenario: Path, name: str) -> Path:
+def beside(scenario: Path, name: str) -> Path:
     return scenario.parent / os.path.expanduser(name)  # which, unlike Path's, never raises
 
 
@@ -150,7 +150,7 @@ def _prices(
         return {}
     try:
         listed = read_prices(
-            _beside(path, table.prices), {*topology.nodes, *topology.left_out}, notices
+            beside(path, table.prices), {*topology.nodes, *topology.left_out}, notices
         )
     except InputError as error:
         raise error.within(path, "prices") from None
@@ -191,7 +191,7 @@ def _workload(table: ScenarioTable, topology: Topology, path: Path, notices: lis
     nodes = {*topology.nodes, *topology.left_out}
     key = "workload.catalog"
     try:
-        listed = read_catalog(_beside(path, given.catalog), nodes, notices) if given.catalog else {}
+        listed = read_catalog(beside(path, given.catalog), nodes, notices) if given.catalog else {}
         if given.zipf is not None:
             workload = ZipfWorkload(given, table.seed, origins, clients)
             workload.listed = listed
@@ -201,7 +201,7 @@ def _workload(table: ScenarioTable, topology: Topology, path: Path, notices: lis
             workload = TraceWorkload(given, table.seed, origins, clients)
             workload.listed = listed
             files = given.trace if isinstance(given.trace, dict) else {"": given.trace or ""}
-            paths = {node: _beside(path, name) for node, name in files.items()}
+            paths = {node: beside(path, name) for node, name in files.items()}
             workload.prepare(paths, listed, nodes, notices)
     except InputError as error:
         raise error.within(path, key) from None

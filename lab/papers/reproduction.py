@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -75,6 +76,7 @@ def reproduce(
     overrides: Settings | None = None,
     out: str | PathLike[str] | None = None,
     workers: int | None = None,
+    executor: Executor | str | None = None,
     progress: Progress | None = None,
 ) -> Iterator[Reproduction]:
     """Each experiment as it ends; all, if none is named. Runs that `out` holds are kept."""
@@ -103,6 +105,7 @@ def reproduce(
                 overrides={**_loaded(experiment, settings, load), **(overrides or {})},
                 out=folder / name / re.sub(r"[^\w.]+", "-", point),
                 workers=workers,
+                executor=executor,
                 plot=(),
                 progress=_Point(progress or Progress(), folder, f"{name}, {point}"),
             )

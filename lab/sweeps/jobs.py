@@ -62,6 +62,10 @@ class Job:
         return ""
 
 
+def worker_command() -> list[str]:
+    return [sys.executable, "-P", "-m", __package__ or "", str(os.getpid())]
+
+
 def do_all(jobs: list[Job], workers: int, progress: Progress) -> Iterator[tuple[Job, str]]:
     """Each job as it ends, with why it failed."""
     if workers == 1 or len(jobs) <= 1:
@@ -122,7 +126,7 @@ class _Worker:
             if self._stopped:
                 return "interrupted"
             process = self._process = self._process or subprocess.Popen(
-                [sys.executable, "-P", "-m", __package__ or "", str(os.getpid())],
+                worker_command(),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ...scenario.config.errors import InputError
-from ...scenario.loading import Scenario
+from ...scenario.loading import Scenario, beside
 from .. import results
 
 MANIFEST = "sweep.json"
@@ -27,18 +27,24 @@ def point_name(values: dict[str, Any]) -> str:
     return f"{words}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
 
 
-def _fingerprint(point: Scenario) -> str:
-    """Of the scenario, every file that it names, and the version that runs it."""
-    digest = hashlib.sha256(json.dumps(point.document, sort_keys=True, default=str).encode())
-    digest.update(version("cachemesh").encode())
-    unread: list[Any] = [point.document]
+def named_files(document: dict[str, Any], scenario: Path) -> Iterator[tuple[str, Path]]:
+    """Any text may be a file's name, since a plug-in has options of its own."""
+    unread: list[Any] = [document]
     while unread:
         value = unread.pop()
         if isinstance(value, dict | list):
             unread += [value[k] for k in sorted(value)] if isinstance(value, dict) else value
-        elif isinstance(value, str) and os.path.isfile(point.file(value)):
-            with point.file(value).open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
+        elif isinstance(value, str) and os.path.isfile(beside(scenario, value)):
+            yield value, beside(scenario, value)
+
+
+def _fingerprint(point: Scenario) -> str:
+    """Of the scenario, every file that it names, and the version that runs it."""
+    digest = hashlib.sha256(json.dumps(point.document, sort_keys=True, default=str).encode())
+    digest.update(version("cachemesh").encode())
+    for _, path in named_files(point.document, point.path):
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -17,6 +18,7 @@ from ..metrics.cpu import cores
 from ..optimum.ratios import ratios
 from ..runner.run import Progress, plans_for
 from . import plots, varied_keys
+from .cluster import connected, do_all_on
 from .jobs import Job, do_all
 from .manifest import MEANS, PLOTS, RUNS, alone_in, claim, point_name
 from .statistics import Estimate, estimate, metrics
@@ -105,8 +107,12 @@ def sweep(
     workers: int | None = None,
     plot: Sequence[str] = tuple(plots.TITLES),
     progress: Progress | None = None,
+    executor: Executor | str | None = None,
 ) -> Sweep:
-    """What `cachemesh sweep` does. Runs that `out` already holds are not done again."""
+    """What `cachemesh sweep` does. Runs that `out` already holds are not done again.
+
+    `executor` does the runs in place of this machine. It may be the address of a Dask scheduler.
+    """
     backend, progress = deploy.backend(on), progress or Progress()
     if isinstance(scenario, Scenario):
         document, path = scenario.document, scenario.path
@@ -142,11 +148,17 @@ def sweep(
     jobs = {job.result: job for run in runs for job in (run.job, run.optimum) if job}
     errors = {}
 
-    with alone_in(folder):
+    with alone_in(folder), connected(executor, progress) as cluster:
         undone = [job for result, job in jobs.items() if not result.exists()]
         progress.starting("runs", len(undone))
         # Real networks take turns, since they would disturb each other's latencies.
-        for job, error in do_all(undone, (workers or cores()) if backend.simulated else 1, notices):
+        if cluster is None:
+            ending = do_all(undone, (workers or cores()) if backend.simulated else 1, notices)
+        else:
+            ending = do_all_on(
+                cluster, undone, workers or (len(undone) if backend.simulated else 1)
+            )
+        for job, error in ending:
             errors[job.result] = error
             progress.advance()
     progress.finished("runs", {})
