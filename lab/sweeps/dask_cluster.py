@@ -26,15 +26,21 @@ def _by_name(function: Callable[..., Any]) -> Callable[..., Any]:
 class DaskCluster(Executor):
     def __init__(self, address: str) -> None:
         try:
-            import distributed
+            import distributed.comm
         except ImportError:
             problem = "it needs Dask: pip install 'cachemesh[cluster]'"
             raise InputError(problem, "--cluster") from None
         try:
-            if not address.strip():  # Dask would start a cluster of its own
-                raise ValueError("it is empty")
+            # A client with a malformed address would hang as it closes.
+            distributed.comm.get_address_host_port(address)
+        except (ValueError, NotImplementedError):
+            problem = f"{address!r} is not an address: write HOST:PORT or tcp://HOST:PORT"
+            raise InputError(problem, "--cluster") from None
+        if address.startswith("tls:") and not distributed.Security().tls_ca_file:
+            raise InputError("TLS needs certificates in Dask's configuration", "--cluster")
+        try:
             self._client = distributed.Client(address, set_as_default=False)
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
+        except (OSError, RuntimeError) as error:
             problem = f"no Dask scheduler answers at {address!r}: {error}"
             raise InputError(problem, "--cluster") from None
         self._executor = self._client.get_executor(pure=False)

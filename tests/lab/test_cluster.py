@@ -1,6 +1,7 @@
 """Sweeps on an executor, and on a real Dask scheduler with two workers."""
 
 import contextlib
+import importlib.util
 import json
 import os
 import shutil
@@ -136,12 +137,14 @@ class Dask:
         return process, log
 
 
+def needs_dask():
+    if not importlib.util.find_spec("distributed"):
+        missing("the cluster extra is not installed")
+
+
 @pytest.fixture
 def dask(tmp_path):
-    try:
-        import distributed  # noqa: F401
-    except ImportError:
-        missing("the cluster extra is not installed")
+    needs_dask()
     (tmp_path / "dask").mkdir()
     with contextlib.ExitStack() as stack:
         yield Dask(tmp_path / "dask", stack)
@@ -190,3 +193,14 @@ def test_a_dask_worker_with_other_source_is_refused(dask, path, tmp_path):
     dask.worker(PYTHONPATH=str(other.parent))
     with pytest.raises(InputError, match="install the same version"):
         lab.sweep(path, out=tmp_path / "out", executor=dask.address, **OPTIONS)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("address", "problem"),
+    [("", "not an address"), ("127.0.0.1:x", "not an address"), ("tls://127.0.0.1:1", "TLS needs")],
+)
+def test_an_address_that_cannot_work_is_refused(address, problem, path, tmp_path):
+    needs_dask()
+    with pytest.raises(InputError, match=problem):
+        lab.sweep(path, out=tmp_path / "out", executor=address, **OPTIONS)

@@ -100,6 +100,7 @@ CASES = [
     ("workload.limit", (19, 30), None, trace("timed.csv")),
     ("workload.size", (500, 1000), trace("full.csv"), trace("timed.csv")),
     ("workload.size", (500, 1000), CATALOG, {"workload.catalog": "names.csv"}),
+    ("workload.clients", (["a"], ["m"]), trace("full.csv"), trace("timed.csv")),
     ("workload.origins", (["o"], ["m"]), CATALOG, {}),
     ("workload.origins", (["o"], ["m"]), None, trace("timed.csv", catalog="catalog.csv")),
     ("workload.zipf.contents", (3, 5), CATALOG, {}),
