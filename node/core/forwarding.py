@@ -373,9 +373,9 @@ class Forwarder:
         else:
             then(None)
 
-    def expect(self, face: Face, id_: int, name: str, holder: str) -> Transfer:
+    def expect(self, face: Face, id_: int, name: str, holder: str, fill: bool = False) -> Transfer:
         """A transfer for data that a neighbour sends unasked, under an id that it chose."""
-        transfer = self._unasked(Transfer, name)
+        transfer = self._unasked(Fill if fill else Transfer, name)
         transfer.expect(face, id_, holder)
         self.transfers += 1
         return transfer

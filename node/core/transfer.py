@@ -109,7 +109,7 @@ class Transfer(Struct, eq=False):
         """
         if not self._store.capacity:
             return False
-        if self.copy is not None or not self.whole or (self.head and not self._storable()):
+        if self.copy is not None or not self.may_keep:
             return False
         copy = Copy(self.name, self.info.size if size is None else size, self.service_class, self)
         copy.hold = hold
@@ -122,6 +122,11 @@ class Transfer(Struct, eq=False):
         if self.steps is not None:
             self.explain("stores a copy")
         return True
+
+    @property
+    def may_keep(self) -> bool:
+        """Whether its data can be stored at all. Ask before you evict for it."""
+        return self.whole and (self.head is None or self._storable())
 
     def explain(self, text: str) -> None:
         """Add a line to the trace of the request that opened it, if that asked for one."""

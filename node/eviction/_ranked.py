@@ -1,6 +1,7 @@
 """What the policies that evict the least key have in common."""
 
 import heapq
+import math
 from typing import Any
 
 from ..core.node import Node
@@ -8,6 +9,11 @@ from ..store.store import Copy
 from . import Eviction
 
 Rank = tuple[float, int, str]  # the key, when it was set, and the object
+
+
+def add_logs(a: float, b: float) -> float:
+    """ln(exp(a) + exp(b)), which would overflow if it were written so."""
+    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
 
 
 class Ranked(Eviction):

@@ -6,7 +6,7 @@ from ...scenario.config.units import Number
 from ..core.node import Node
 from ..store.store import Copy
 from . import EvictionOptions
-from ._ranked import Ranked
+from ._ranked import Ranked, add_logs
 
 
 class ExdOptions(EvictionOptions, frozen=True, kw_only=True):
@@ -40,21 +40,17 @@ class Exd(Ranked):
         self.rank(copy, key if self._outside is None else self._outside.pop(copy.name, key))
 
     def hit(self, copy: Copy, service_class: int) -> None:
-        self.rank(copy, self._used(self.key(copy), service_class))
+        self.rank(copy, add_logs(self.key(copy), self._use(service_class)))
 
     def missed(self, name: str, service_class: int) -> None:
         if self._outside is not None:
-            self._outside.put(name, self._used(self._outside.get(name, -math.inf), service_class))
+            key = self._outside.get(name, -math.inf)
+            self._outside.put(name, add_logs(key, self._use(service_class)))
 
     def removed(self, copy: Copy) -> None:
         if self._outside is not None:
             self._outside.put(copy.name, self.key(copy))
         super().removed(copy)
-
-    def _used(self, key: float, service_class: int) -> float:
-        use = self._use(service_class)
-        # ln(exp(key) + exp(use)), which would overflow if it were written so
-        return max(key, use) + math.log1p(math.exp(-abs(key - use)))
 
     def _use(self, service_class: int) -> float:
         return math.log(self.weight(service_class)) + self.options.decay * self.node.clock.time

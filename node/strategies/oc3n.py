@@ -19,8 +19,9 @@ from ..core.reader import Reader
 from ..core.status import LISTED
 from ..timers import Timer
 from . import PATIENCE
-from ._shared.eager_delivery import Eager, Push
+from ._shared.eager_delivery import Eager
 from ._shared.facility import Facility, FacilityOptions, Order
+from ._shared.push import Push
 from ._shared.ring_search import Bid, Feedback, Holder, Key, Ring, Search
 
 

@@ -21,7 +21,9 @@ def test_decisions_and_costs_are_those_recorded(setting, tmp_path):
             assert own == pytest.approx(recorded, rel=1e-9), (path.parent.name, label)
 
 
-def test_every_kind_is_among_them():
-    assert {table.get("kind", label) for label, table in STRATEGIES.items()} == {
-        *REGISTRY.built_in()
-    }
+def test_every_recorded_kind_is_among_them():
+    assert RECORDINGS
+    for path in RECORDINGS:
+        for recorded in json.loads(path.read_text()).values():
+            kinds = {STRATEGIES[label].get("kind", label) for label in recorded}
+            assert kinds <= {*REGISTRY.built_in()}

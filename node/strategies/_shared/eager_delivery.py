@@ -1,23 +1,8 @@
-"""OC3N's eager form (section 5.5.2): every holder that a search reaches sends the object at once.
-
-A `Push` goes ahead of the data, and sets up at each node what an interest would have.
-"""
+"""OC3N's eager form (section 5.5.2): each holder that a search reaches sends the object at once."""
 
 from dataclasses import dataclass
 
-from ....protocol.errors import ProtocolError
-from ....protocol.messages import (
-    MAX_HOPS,
-    Count,
-    Hops,
-    Info,
-    Interest,
-    Message,
-    Name,
-    Negative,
-    NodeName,
-    Steer,
-)
+from ....protocol.messages import Info, Steer
 from ....scenario.config.units import MB
 from ...core.face import Face
 from ...core.node import Node
@@ -25,18 +10,8 @@ from ...core.reader import Reader
 from ...core.transfer import Transfer
 from ...timers import Timer
 from .. import PATIENCE
+from .push import Push, Pusher
 from .ring_search import Key
-
-_FIRST_ID = 2**31  # far above the ids that the neighbour gives its own interests
-
-
-class Push(Message, frozen=True):
-    id: Count  # of the data that follows
-    name: Name
-    holder: NodeName
-    searcher: NodeName
-    number: Count
-    hops: Hops
 
 
 @dataclass(slots=True)
@@ -48,10 +23,9 @@ class _Delivery:
     wanted: bool | None = None  # unknown until the search is over
 
 
-class Eager:
+class Eager(Pusher):
     def __init__(self, node: Node) -> None:
-        self._node = node
-        self._last_id = _FIRST_ID
+        super().__init__(node)
         self._sent: set[Key] = set()  # a search may reach a holder by several paths
         self.searches: dict[int, dict[str, _Delivery]] = {}  # those under way, by number
         self.waiting: dict[tuple[int, str], tuple[Reader, Timer]] = {}
@@ -59,29 +33,10 @@ class Eager:
     def send(self, key: Key, name: str) -> None:
         """At a holder."""
         node = self._node
-        if key not in self._sent and (face := node.next_hop(key[0])):
+        if key not in self._sent and node.next_hop(key[0]):
             self._sent.add(key)
             node.clock.watch(PATIENCE, self._sent.discard, key)
-            interest = self._announce(face, Push(0, name, node.name, *key, 0))
-            node.forwarder.interest(face, interest)
-
-    def receive(self, face: Face, push: Push) -> None:
-        node = self._node
-        if push.id <= _FIRST_ID or push.id in face.transfers:
-            raise ProtocolError(f"the id {push.id} is not free for a push")
-        if push.searcher == node.name:
-            self._arrive(face, push)
-            return
-        onward = node.next_hop(push.searcher)
-        if (
-            onward is None
-            or push.hops >= MAX_HOPS
-            or node.forwarder.readers >= node.config.limits.pending
-        ):
-            node.emit(face, Negative(push.id))
-            return
-        reader = node.forwarder.admit(onward, self._announce(onward, push))
-        self._hand_over(node.forwarder.expect(face, push.id, push.name, push.holder), reader)
+            self.push(name, *key)
 
     def deliver(self, reader: Reader, number: int, holder: str | None) -> None:
         """The search is over. The nearest holder's copy answers it, and the rest are duplicates."""
@@ -95,15 +50,8 @@ class Eager:
             timer = self._node.clock.watch(PATIENCE / 4, self._give_up, number, holder)
             self.waiting[number, holder] = reader, timer
 
-    def _announce(self, face: Face, push: Push) -> Interest:
-        """Tell the next node, and return the interest that it is taken to have sent."""
-        self._last_id += 1
-        onward = push.name, push.holder, push.searcher, push.number, push.hops + 1
-        self._node.emit(face, Push(self._last_id, *onward))
-        return Interest(self._last_id, push.name, steer=Steer(push.holder))
-
     def _arrive(self, face: Face, push: Push) -> None:
-        delivery = _Delivery(self._node.forwarder.expect(face, push.id, push.name, push.holder))
+        delivery = _Delivery(self._expect(face, push))
 
         def ended(info: Info | None) -> None:
             delivery.ended = True
@@ -128,11 +76,6 @@ class Eager:
             else:
                 reader.proceed(Steer(transfer.target))
         self._count(delivery)
-
-    def _hand_over(self, transfer: Transfer, reader: Reader) -> None:
-        """Give a push the reader that would have opened it."""
-        transfer.opener = transfer.payer = reader
-        self._node.forwarder.attach(transfer, reader, joined=False)
 
     def _count(self, delivery: _Delivery) -> None:
         transfer, counters = delivery.transfer, self._node.counters

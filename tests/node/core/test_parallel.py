@@ -99,7 +99,7 @@ def test_a_copy_of_the_data_in_hand_is_no_hit(tmp_path):
 KINDS = ["lce", "lcd", "edge", "cl4m", "probcache", "bernoulli", "cache-all", "random-2"]
 
 
-@pytest.mark.parametrize("kind", [*KINDS, "exclusive", "crc"])
+@pytest.mark.parametrize("kind", [*KINDS, "exclusive", "crc", "two-lru", "grd"])
 def test_bytes_in_vain_change_no_status_cost_or_placement(kind, tmp_path):
     # A lower search always ends before data from above is back, but upper ones end before it.
     links = [*chain("o", "t", "m", delay="0.2ms"), *chain("m", "a", delay="3ms")]

@@ -43,7 +43,9 @@ CRC_VARIANTS = {
 }
 # These share most of their code with those above, and get fewer seeds.
 VARIANTS = {
-    **{kind: {} for kind in ("ccn", "hash", "exclusive")},
+    **{kind: {} for kind in ("ccn", "hash", "exclusive", "two-lru", "grd")},
+    **{way: {"kind": "hash", "routing": way} for way in ("asymmetric", "multicast")},
+    "grd-parallel": {"kind": "grd", "parallel": True},
     **{
         f"{kind}-parallel": {"kind": kind, "parallel": True}
         for kind in ("lce", "lcd", "edge", "cl4m", "probcache", "bernoulli", "exclusive")
@@ -128,6 +130,8 @@ async def test_every_request_ends_once_and_nothing_is_left(label, watched_stores
                 waiting.append(getattr(strategy, "leaving", {}))
                 if probing := getattr(strategy, "probing", None):
                     waiting.append(probing.waiting)
+                if direct := getattr(strategy, "direct", None):
+                    waiting.append(direct.waiting)
                 assert not any(waiting), seed
     assert statuses["joined"] and bool(statuses["hit"]) == (label != "none")
 
@@ -176,11 +180,12 @@ async def test_crc_expectations_match_their_definition_after_concurrent_misses(v
 
 
 @pytest.mark.parametrize(
-    "label", ["none", "lce", "crc", "oc3n", "occ", "ripple", "ccn", "hash", "exclusive"]
+    "label",
+    ["none", "lce", "crc", "oc3n", "occ", "ripple", "ccn", "hash", "multicast", "exclusive"],
 )
 async def test_retrieval_and_fill_are_the_bytes_on_the_links(label):
     for seed in FEW_SEEDS if label in VARIANTS else SEEDS:
-        async with simulated(random_scenario(seed, label, {})) as network:
+        async with simulated(random_scenario(seed, label, VARIANTS.get(label, {}))) as network:
             retrieval = sum(outcome.retrieval for outcome in await drive(network))
             nodes = [host.node for host in network.hosts.values()]
             carried = sum(
