@@ -30,7 +30,10 @@ _SLICES = [{"node": f"n{n + 1}", "prefix": f"/n{n}/", "capacity": 100} for n in 
 OPTIONS = {
     "lce": [{"parallel": True}],
     "lcd": [{"parallel": True, "hold": 0.5}],
-    "crc": [{"demand": "workload"}, {"demand": "workload", "slot": 0.1, "lifetime": 1}],
+    "crc": [
+        {"demand": "workload", "calibration": "load"},
+        {"demand": "workload", "slot": 0.1, "lifetime": 1},
+    ],
     "two-lru": [{"parallel": True, "length": 3}],
     "grd": [{"parallel": True, "hold": 0.5}],
     "hash": [{"routing": "asymmetric"}, {"routing": "multicast"}],

@@ -1,12 +1,14 @@
 """Algorithm 2: whether an object's reward covers the cost of the room that it would take."""
 
 import bisect
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 
 from ....scenario.config.units import MB
 
 _SAMPLES = 1024
+_LEAST_FACTOR = 0.001
 
 Steps = Iterator[tuple[int, float]]  # how many slots each load lasts, and that load
 
@@ -81,6 +83,25 @@ class Calibration:
             self.scale = low
         if self._mu is None:
             self.mu = high / low + 1
+
+
+class Steering:
+    """A factor on `scale`, which falls while the cache has room to spare and rises back to 1."""
+
+    def __init__(self, replaces: bool) -> None:
+        self.factor = 1.0
+        self._replaces = replaces
+        self._objects = self._bytes = 0
+
+    def weigh(self, size: int, used: int, capacity: int) -> None:
+        if self._replaces:  # a poor copy can be put right later
+            step, aim = 0.5, 0.9
+        else:  # it stays for its whole window, and costs more the fewer objects a cache holds
+            self._objects += 1
+            self._bytes += max(size, 1)
+            step, aim = min(0.001 * capacity * self._objects / self._bytes, 0.2), 0.8
+        factor = self.factor * math.exp(step * (used / capacity - aim))
+        self.factor = min(max(factor, _LEAST_FACTOR), 1.0)
 
 
 def cost(size: int, loads: Steps, scale: float, mu: float) -> float:

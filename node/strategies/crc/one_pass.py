@@ -14,7 +14,6 @@ from ...core.reader import Reader
 from ...core.transfer import Transfer
 from .._shared.windows import Window
 from .decision import cost, steps
-from .promises import density
 
 if TYPE_CHECKING:
     from .strategy import Crc
@@ -140,8 +139,9 @@ class OnePass:
         absorbed = verdict.header if opener.transfer is transfer and not opener.in_vain else 0.0
         if absorbed:
             crc.expectation.take(name, opener.face, absorbed)
+        part = store.partition_for(name, transfer.service_class)
         if verdict.reward:
-            crc.promises.calibration.weigh(density(verdict.reward, size))
+            crc.promises.weigh(part, size, verdict.reward)
         if transfer.steps is not None:
             told = "store it" if verdict.added else "pass it on"
             transfer.explain(f"at a reward of {verdict.reward:g}, the holder says to {told}")
@@ -149,7 +149,7 @@ class OnePass:
             absorbed = 0.0
         elif verdict.added and crc.promises.make(transfer, size, verdict.reward):
             absorbed += crc.expectation.value(name) if crc.expectation.exact else verdict.added
-        elif store.capacity and size > store.partition_for(name, transfer.service_class).free:
+        elif store.capacity and size > part.free:
             self._sizes.put(name, size)
         # The nodes above took off what the bid led the holder to expect, which may be stale.
         taken = verdict.header + verdict.added if passage.on_tree else 0.0
@@ -162,7 +162,7 @@ class OnePass:
         if self._outlined != promises.changes:
             self._outlined = promises.changes
             self._outline = encode(Outline(promises.load.outline(_STEPS)))
-        scale, mu = promises.calibration.scale, promises.calibration.mu
+        scale, mu = promises.scale, promises.calibration.mu
         return Room(store.capacity, free, scale, mu, self._crc.windows.now, self._outline)
 
 

@@ -12,6 +12,7 @@ from .._shared.windows import WindowOptions
 class CrcOptions(WindowOptions, frozen=True, kw_only=True):
     mu: Annotated[float, Meta(ge=1, le=1e100)] | None = None  # calibrated unless given
     scale: Number | None = None
+    calibration: Literal["rewards", "load"] = "rewards"
     demand: str = "learned"  # or "workload", or a CSV file
     memory: Span = 14_400.0  # learned counts fall to 1/e in this time
     gain: Literal["hops", "bytes", "energy", "brown-energy"] = "hops"
@@ -28,6 +29,8 @@ class CrcOptions(WindowOptions, frozen=True, kw_only=True):
                 "nearest: a probe or a search must come back before the interest can leave",
                 "parallel",
             )
+        if self.calibration == "load" and self.scale is not None:
+            raise InputError("it steers scale, so scale cannot be given too", "calibration")
         if self.replace and not self.probe:
             raise InputError(
                 "it needs probe = true: without a probe the holder decides, "

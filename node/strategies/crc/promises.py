@@ -10,7 +10,7 @@ from ...core.transfer import Transfer
 from ...store.partition import Partition
 from ...store.store import Copy
 from .._shared.windows import Windows
-from .decision import Calibration, Load, cost
+from .decision import Calibration, Load, Steering, cost
 from .options import CrcOptions
 
 _SAMPLE = 64
@@ -45,18 +45,29 @@ class Promises:
         self._sorted: list[Promise] = []  # kept only for `replace`
         self.load = Load(node.store.capacity)
         self.calibration = Calibration(options.scale, options.mu)
+        self._steering = Steering(bool(options.replace)) if options.calibration == "load" else None
         self.changes = 0
+
+    @property
+    def scale(self) -> float:
+        return self.calibration.scale * (self._steering.factor if self._steering else 1)
+
+    def weigh(self, part: Partition, size: int, reward: float) -> None:
+        """Calibrate by an object that was offered."""
+        self.calibration.weigh(density(reward, size))
+        if self._steering is not None and part.capacity and size <= part.capacity:
+            self._steering.weigh(size, part.used, part.capacity)
 
     def decide(self, transfer: Transfer, size: int, reward: float) -> bool:
         """Reserve room if the object is worth it, or worth more than a copy that is here."""
-        store, name, calibration = self._node.store, transfer.name, self.calibration
+        store, name = self._node.store, transfer.name
         now, end = self._windows.now, self._windows.end(name)
         if not store.capacity or end is None or reward <= 0:
             transfer.explain("there is no reward for storing it here")
             return False
         part = store.partition_for(name, transfer.service_class)
-        scale, mu, fits = calibration.scale, calibration.mu, size <= part.free
-        calibration.weigh(density(reward, size))
+        scale, mu, fits = self.scale, self.calibration.mu, size <= part.free
+        self.weigh(part, size, reward)
         if size > (part.capacity if self._replace else part.free):
             transfer.explain(f"{size} bytes do not fit in {part.free}")
             return False

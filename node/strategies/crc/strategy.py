@@ -154,7 +154,7 @@ class Crc(OnPath):
     def status(self) -> dict[str, Any]:
         names = itertools.islice(self.expectation.names(), LISTED)
         return {
-            "scale": self.promises.calibration.scale,
+            "scale": self.promises.scale,
             "mu": self.promises.calibration.mu,
             "E": {name: self.expectation.value(name) for name in names},
         }

@@ -1,12 +1,13 @@
 """CRC's variants, where the vectors do not reach."""
 
+import math
 import random
 
 import pytest
 
 from cachemesh.deploy import make_plan
 from cachemesh.node.strategies._shared.windows import Window
-from cachemesh.node.strategies.crc.decision import Load
+from cachemesh.node.strategies.crc.decision import Load, Steering
 from cachemesh.node.strategies.crc.messages import Offer
 from cachemesh.protocol.messages import Steer
 from cachemesh.scenario.config.errors import InputError
@@ -42,6 +43,8 @@ def test_bad_settings_are_refused(tmp_path):
     arguments = tmp_path, chain("o", "a"), [(0, "a", "x")]
     with pytest.raises(InputError, match=r"defaults\.green: each step"):
         scenario_of(*arguments, "crc", defaults={"green": SUNNY[::-1]})
+    with pytest.raises(InputError, match="calibration: it steers scale"):
+        make_plan(scenario_of(*arguments, {"kind": "crc", "calibration": "load", "scale": 1}), "it")
     with pytest.raises(InputError, match="replace: it needs probe = true"):
         strategy = {"kind": "crc", "probe": False, "replace": "density"}
         make_plan(scenario_of(*arguments, strategy), "it")
@@ -192,3 +195,36 @@ async def test_two_reservations_that_found_each_other_do_not_wait_for_each_other
         outcomes = await drive(network)
         assert [(o.served_by, o.latency < 1) for o in outcomes] == [("o", True)] * 2
         assert all("/o/x" in network.hosts[name].node.store.copies for name in "ab")
+
+
+@pytest.mark.parametrize(
+    ("replaces", "capacity", "exponent"),
+    [(True, 1000, 0.5 * -0.4), (False, 1000, 0.1 * -0.3), (False, 10**6, 0.2 * -0.3)],
+)
+def test_steering_by_hand(replaces, capacity, exponent):
+    steering = Steering(replaces)
+    steering.weigh(10, capacity // 2, capacity)
+    assert steering.factor == pytest.approx(math.exp(exponent))
+    for used, bound in ((0, 0.001), (capacity, 1)):
+        for _ in range(400):
+            steering.weigh(10, used, capacity)
+        assert steering.factor == bound
+
+
+@pytest.mark.parametrize("options", [{}, {"probe": False}, {"replace": "difference"}])
+async def test_calibration_by_load_fills_a_cache_that_the_default_leaves_half_empty(
+    options, tmp_path
+):
+    draw, names, held = random.Random(1), range(1, 201), {}
+    ranks = draw.choices(names, [rank**-0.8 for rank in names], k=400)
+    requests = [(0, "a", f"x{rank}", 100) for rank in ranks]
+    rates = [f"a,x{rank},{rank**-0.8}" for rank in names]
+    for calibration in ("rewards", "load"):
+        strategy = given(tmp_path, rates, calibration=calibration, **options)
+        del strategy["mu"], strategy["scale"]
+        tables = {"defaults": {"capacity": 10_000}}
+        scenario = scenario_of(tmp_path, chain("o", "a"), requests, strategy, **tables)
+        async with simulated(scenario) as network:
+            await drive(network)
+            held[calibration] = network.hosts["a"].node.store.used
+    assert held["rewards"] < 6000 and held["load"] > 8000
