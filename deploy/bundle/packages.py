@@ -3,12 +3,13 @@
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterable, Iterator
 from importlib import metadata
-from pathlib import Path
 from typing import NamedTuple
 
 from packaging import tags
 from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
 from ...node.daemon.services import SERVICES
@@ -23,7 +24,7 @@ _FOR_SERVICES = ("aiohttp", "aiomqtt", "prometheus-client")
 class Python(NamedTuple):
     """An interpreter, as `bootstrap.py` describes it."""
 
-    version: tuple[int, int]
+    version: tuple[int, ...]
     system: str  # Linux or Darwin
     processor: str
     libc: str  # glibc's version, macOS's, or "" for musl
@@ -40,6 +41,34 @@ class Python(NamedTuple):
         glibcs = [f"manylinux_{major}_{older}" for older in range(minor, 4, -1)]
         return [f"{glibc}_{self.processor}" for glibc in (*glibcs, "manylinux2014")]
 
+    def markers(self) -> dict[str, str]:
+        """What the conditions on a package's requirements are evaluated against."""
+        return {
+            "python_version": "{}.{}".format(*self.version),
+            "python_full_version": self._release(),
+            "implementation_version": self._release(),
+            "implementation_name": "cpython",
+            "platform_python_implementation": "CPython",
+            "platform_system": self.system,
+            "sys_platform": self.system.lower(),
+            "platform_machine": self.processor,
+        }
+
+    def is_supported_by(self, distribution: metadata.Distribution) -> bool:
+        wanted = distribution.metadata.get_all("Requires-Python") or ()
+        return SpecifierSet(",".join(wanted)).contains(self._release())
+
+    def runs(self, distribution: metadata.Distribution) -> bool:
+        version, platforms = self.version[:2], self.platforms()
+        accepted = {
+            *tags.cpython_tags(version, ["cp{}{}".format(*version)], platforms),
+            *tags.compatible_tags(version, platforms=platforms),
+        }
+        return self.is_supported_by(distribution) and bool(accepted & _tags(distribution))
+
+    def _release(self) -> str:
+        return ".".join(map(str, self.version))
+
 
 def needed(plan: Plan) -> tuple[str, ...]:
     configs = plan.configs.values()
@@ -54,52 +83,86 @@ def pinned(names: tuple[str, ...]) -> list[str]:
 
 def installed(names: tuple[str, ...]) -> Files:
     """The files of these packages and of what they require, as they are here."""
-    return {
-        path.as_posix(): path.read_binary()
-        for distribution in _with_requirements(names)
-        for path in distribution.files or ()
-        if path.parts[0] != ".." and path.suffix != ".pyc" and path.name != "direct_url.json"
-    }
-
-
-def packages_for(python: Python, names: tuple[str, ...]) -> Files:
-    """Our own copies if they run on that interpreter, or else those that pip finds for it."""
-    platforms = python.platforms()
-    accepted = {
-        *tags.cpython_tags(python.version, ["cp{}{}".format(*python.version)], platforms),
-        *tags.compatible_tags(python.version, platforms=platforms),
-    }
-    if all(accepted & _tags(distribution) for distribution in _with_requirements(names)):
-        return installed(names)
-    with tempfile.TemporaryDirectory() as folder:
-        command = [
-            *(sys.executable, "-m", "pip", "install", "--quiet", "--no-compile", "--no-input"),
-            *("--target", folder, "--only-binary=:all:", "--implementation=cp"),
-            "--python-version={}.{}".format(*python.version),
-            *(f"--platform={platform}" for platform in platforms),
-        ]
-        pip = subprocess.run([*command, *pinned(names)], capture_output=True, text=True)
-        if pip.returncode:
-            said = [line for line in pip.stderr.splitlines() if not line.startswith("[notice]")]
-            raise RunError(
-                f"it has {python}, for which pip here found no {' and '.join(pinned(names))} "
-                f"({' '.join(said).split('ERROR: ')[-1].strip()}); with no internet here "
-                "either, put their wheels in a folder and set PIP_FIND_LINKS to it"
-            )
-        paths = (path for path in Path(folder).rglob("*") if path.is_file())
-        return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
-
-
-def _with_requirements(names: tuple[str, ...]) -> list[metadata.Distribution]:
     found: dict[str, metadata.Distribution] = {}
     pending = list(names)
     while pending:
         if (name := canonicalize_name(pending.pop())) not in found:
             found[name] = metadata.distribution(name)
-            for requirement in map(Requirement, found[name].requires or ()):
-                if requirement.marker is None or requirement.marker.evaluate({"extra": ""}):
-                    pending.append(requirement.name)
-    return list(found.values())
+            pending += (requirement.name for requirement in _requirements(found[name], {}))
+    return _files(found.values())
+
+
+def packages_for(python: Python, names: tuple[str, ...]) -> Files:
+    """Our own copy of each that runs on that interpreter, or else the one that pip finds for it.
+
+    We follow the requirements ourselves. pip would evaluate their conditions for its own
+    interpreter, and so leave out what only an older one needs.
+    """
+    found: dict[str, metadata.Distribution] = {}
+    pending = list(map(Requirement, names))
+    with tempfile.TemporaryDirectory() as folder:
+        while pending:
+            wanted: dict[str, SpecifierSet] = {}
+            for requirement in pending:
+                if (name := canonicalize_name(requirement.name)) not in found:
+                    wanted[name] = requirement.specifier & wanted.get(name, SpecifierSet())
+            found |= _obtain(python, wanted, tempfile.mkdtemp(dir=folder))
+            pending = [r for name in wanted for r in _requirements(found[name], python.markers())]
+        return _files(found.values())
+
+
+def _obtain(
+    python: Python, wanted: dict[str, SpecifierSet], folder: str
+) -> dict[str, metadata.Distribution]:
+    """In the versions that are installed here, where that interpreter can have them."""
+    found, absent = {}, []
+    for name, versions in wanted.items():
+        own = next(iter(metadata.distributions(name=name)), None)
+        if own is None or not versions.contains(own.version, prereleases=True):
+            absent.append(f"{name}{versions}")
+        elif not python.is_supported_by(own):
+            absent.append(f"{name}{versions & f'<{own.version}'}")
+        elif not python.runs(own):
+            absent.append(f"{name}=={own.version}")
+        else:
+            found[name] = own
+    if absent:
+        _fetch(python, absent, folder)
+    return found | {canonicalize_name(d.name): d for d in metadata.distributions(path=[folder])}
+
+
+def _fetch(python: Python, requirements: list[str], folder: str) -> None:
+    command = [
+        *(sys.executable, "-m", "pip", "install", "--quiet", "--no-compile", "--no-input"),
+        *("--target", folder, "--no-deps", "--only-binary=:all:", "--implementation=cp"),
+        f"--python-version={python.markers()['python_full_version']}",
+        *(f"--platform={platform}" for platform in python.platforms()),
+    ]
+    pip = subprocess.run([*command, *requirements], capture_output=True, text=True)
+    if pip.returncode:
+        said = [line for line in pip.stderr.splitlines() if not line.startswith("[notice]")]
+        raise RunError(
+            f"it has {python}, for which pip here found no {' and '.join(requirements)} "
+            f"({' '.join(said).split('ERROR: ')[-1].strip()}); with no internet here "
+            "either, put their wheels in a folder and set PIP_FIND_LINKS to it"
+        )
+
+
+def _requirements(
+    distribution: metadata.Distribution, markers: dict[str, str]
+) -> Iterator[Requirement]:
+    for requirement in map(Requirement, distribution.requires or ()):
+        if requirement.marker is None or requirement.marker.evaluate(markers | {"extra": ""}):
+            yield requirement
+
+
+def _files(distributions: Iterable[metadata.Distribution]) -> Files:
+    return {
+        path.as_posix(): path.read_binary()
+        for distribution in distributions
+        for path in distribution.files or ()
+        if path.parts[0] != ".." and path.suffix != ".pyc" and path.name != "direct_url.json"
+    }
 
 
 def _tags(distribution: metadata.Distribution) -> set[tags.Tag]:
