@@ -21,12 +21,14 @@ def doctor(
     lacks = []
     for name in [on] if on else deploy.BACKENDS:
         try:
-            lacks = deploy.backend(name).lacks()
+            lacks, unchecked = deploy.backend(name).examine()
         except ModuleNotFoundError as error:
-            lacks = [f"the Python package {error.name}: install it with pip"]
-        print(f"{name:12}{'lacks' if lacks else 'ready'}")
+            lacks, unchecked = [f"the Python package {error.name}: install it with pip"], ""
+        print(f"{name:12}{'lacks' if lacks else 'installed' if unchecked else 'ready'}")
         for lack in lacks:
             print(f"  - {lack}")
+        if unchecked:
+            print(f"  - not checked: {unchecked}")
     if on and lacks:
         raise typer.Exit(1)
     if not on:

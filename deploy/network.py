@@ -4,7 +4,7 @@ import asyncio
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 from ..protocol.consumer import Consumer
 from ..protocol.names import full_name
@@ -15,7 +15,7 @@ from .faults.counter_archive import CounterArchive
 from .measurement import NODE_DOWN, WRONG_BYTES, Done, Measurement, Outcome
 from .plan import Plan
 
-__all__ = ["NODE_DOWN", "WRONG_BYTES", "Done", "Network", "Outcome", "RunError"]
+__all__ = ["NODE_DOWN", "WRONG_BYTES", "Done", "Findings", "Network", "Outcome", "RunError"]
 
 T = TypeVar("T")
 
@@ -24,6 +24,11 @@ _NAMES = 4096  # popular objects are most of a workload
 
 class RunError(Exception):
     """The network could not be started, or broke while it ran."""
+
+
+class Findings(NamedTuple):
+    lacks: list[str]
+    unchecked: str = ""  # what could not be tried, and why
 
 
 class Network:
@@ -53,6 +58,11 @@ class Network:
     def lacks(cls) -> list[str]:
         """What this machine lacks for the back end, each with what to do about it."""
         return []
+
+    @classmethod
+    def examine(cls) -> Findings:
+        """For `doctor`, which may take longer over it than the start of a run."""
+        return Findings(cls.lacks())
 
     @classmethod
     def check(cls, plan: Plan) -> None:

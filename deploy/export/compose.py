@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from ...node.config import NodeConfig
@@ -22,9 +23,28 @@ from .common import (
     way_in,
 )
 from .configs import config_file
-from .container_configs import CONFIG, CONFIGS, KEY_FILE, PROBE, contained, cut_off, service_ports
+from .container_configs import (
+    CONFIG,
+    CONFIGS,
+    KEY_FILE,
+    PROBE,
+    START_PERIOD,
+    contained,
+    cut_off,
+    service_ports,
+)
 
 FILE = "compose.yaml"
+
+_HEALTH_CHECK = {
+    "test": f"exec {' '.join(PROBE)}",
+    "interval": "30s",
+    "timeout": "10s",
+    "start_period": f"{START_PERIOD}s",
+}
+_ARP_LIMIT = Path("/proc/sys/net/ipv4/neigh/default/gc_thresh3")
+_ARP_DEFAULT = 1024
+_ARP_SPARE = 32  # entries for the machine's own neighbours
 
 
 def make(plan: Plan, options: Options) -> Export:
@@ -33,7 +53,33 @@ def make(plan: Plan, options: Options) -> Export:
     files = project(plan, options.image or image_name(plan, context), ports=ports)
     addresses = {name: f"127.0.0.1:{port}" for name, port in ports.items()}
     files |= context | way_in(plan, addresses, options.key, [])
-    return Export(files, ["docker compose up -d   # or: podman-compose up -d"], cut_off(plan))
+    steps = ["docker compose up -d   # or: podman-compose up -d"]
+    return Export(files, steps, cut_off(plan) + arp_shortage(plan, None))
+
+
+def arp_limit() -> int | None:
+    """Hidden inside a network namespace, and where the engine runs in a virtual machine."""
+    try:
+        return int(_ARP_LIMIT.read_text())
+    except (OSError, ValueError):
+        return None
+
+
+def arp_shortage(plan: Plan, limit: int | None) -> list[str]:
+    """What to raise, if anything. All containers share the kernel's one ARP table.
+
+    Each end of a link has an entry for the other, and so have each container and the bridge.
+    """
+    entries = 2 * (len(plan.links) + len(plan.configs))
+    if entries + _ARP_SPARE <= (limit or _ARP_DEFAULT):
+        return []
+    allowed = f"this machine allows {limit:,}" if limit else f"Linux's default is {_ARP_DEFAULT:,}"
+    enough, key = 2 ** (entries + _ARP_SPARE).bit_length(), "net.ipv4.neigh.default.gc_thresh"
+    return [
+        f"{len(plan.configs)} containers with {len(plan.links):,} links need about {entries:,} ARP "
+        f"entries, and {allowed}; as root on the engine's machine, run "
+        f"`sysctl -w {key}2={enough} {key}3={2 * enough}`"
+    ]
 
 
 def check_folders(plan: Plan, here: bool) -> None:
@@ -72,8 +118,7 @@ def project(
         if run:
             service["container_name"] = f"{run}-{host}"
         else:
-            check = {"test": f"exec {' '.join(PROBE)}", "interval": "30s", "timeout": "10s"}
-            service |= {"restart": "unless-stopped", "healthcheck": check}
+            service |= {"restart": "unless-stopped", "healthcheck": _HEALTH_CHECK}
     if not run:  # one service builds the image for all
         arguments = {"BASE": base_image(plan)}
         first = next(iter(services.values()))

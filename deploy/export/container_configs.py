@@ -16,6 +16,7 @@ CONFIGS = "/etc/cachemesh"
 CONFIG = f"{CONFIGS}/node.toml"
 KEY_FILE = "/run/secrets/cachemesh/cluster.key"
 PROBE = ["python3", "-P", "-m", "cachemesh.node.liveness", f"127.0.0.1:{PORT}", KEY_FILE]
+START_PERIOD = 120  # seconds in which a probe may fail, since many daemons start at once
 
 
 def contained(plan: Plan, driven: bool) -> tuple[list[NodeConfig], dict[str, bytes]]:

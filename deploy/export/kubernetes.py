@@ -22,7 +22,16 @@ from .common import (
     way_in,
 )
 from .configs import config_file
-from .container_configs import CONFIG, CONFIGS, KEY_FILE, PROBE, contained, cut_off, service_ports
+from .container_configs import (
+    CONFIG,
+    CONFIGS,
+    KEY_FILE,
+    PROBE,
+    START_PERIOD,
+    contained,
+    cut_off,
+    service_ports,
+)
 
 FILE = "kubernetes.yaml"
 SECRET_FILE = f"{SECRET}/key.yaml"
@@ -91,8 +100,11 @@ def _deployment(config: NodeConfig, host: str, image: str) -> dict[str, Any]:
             {"name": "config", "mountPath": CONFIGS, "readOnly": True},
             {"name": "key", "mountPath": posixpath.dirname(KEY_FILE), "readOnly": True},
         ],
-        "readinessProbe": probe | {"initialDelaySeconds": 1, "periodSeconds": 30},
-        "livenessProbe": probe | {"initialDelaySeconds": 10, "periodSeconds": 30},
+        # The kubelet skips a probe that falls inside `initialDelaySeconds`, and then waits a whole
+        # period. After a startup probe has passed, it tries readiness at once.
+        "startupProbe": probe | {"periodSeconds": 1, "failureThreshold": START_PERIOD},
+        "readinessProbe": probe | {"periodSeconds": 30},
+        "livenessProbe": probe | {"periodSeconds": 30},
         "securityContext": {
             "runAsNonRoot": True,
             "readOnlyRootFilesystem": True,
@@ -102,6 +114,7 @@ def _deployment(config: NodeConfig, host: str, image: str) -> dict[str, Any]:
     }
     pod = {
         "automountServiceAccountToken": False,
+        "securityContext": {"seccompProfile": {"type": "RuntimeDefault"}},
         "containers": [container],
         "volumes": [
             {"name": "config", "configMap": {"name": host}},

@@ -117,6 +117,7 @@ def test_any_name_survives_the_network_file(tmp_path):
 
 
 def test_doctor_says_what_a_back_end_lacks(monkeypatch):
+    monkeypatch.setenv("PATH", "")  # or it would start a container on the machine's own engine
     monkeypatch.setattr(deploy.backend("sim"), "lacks", lambda: ["a thing: get one"])
     report = CliRunner().invoke(app, ["doctor"])
     assert report.exit_code == 0

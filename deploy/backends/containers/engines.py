@@ -1,20 +1,28 @@
 """Whether Podman or Docker can run a network for this user, and if not, what to do about it."""
 
+import contextlib
 import json
 import os
+import secrets
 import shutil
 import subprocess
 from typing import Any
+
+from ...network import Findings
 
 COMPOSE = {"podman": ["podman-compose"], "docker": ["docker", "compose"]}
 
 _IMAGE_USER = 65532  # as in the Containerfile
 _TUN = "/dev/net/tun"
 _PATIENCE = 60.0
+_TRIED_IMAGES = 3
+_NO_SUCH_PROGRAM = 127
 
 
 class _Refused(Exception):
-    pass
+    def __init__(self, why: object, status: int | None = None) -> None:
+        super().__init__(why)
+        self.status = status
 
 
 def chosen(named: str | None) -> str:
@@ -28,6 +36,41 @@ def lack(engine: str | None) -> str:
         docker = podman and lack("docker")
         return docker and f"{podman}; or else {docker}"
     return _podman_lack() if engine == "podman" else _docker_lack()
+
+
+def trial(engine: str) -> Findings:
+    """Start a container as a run would, from an image that is already here."""
+    try:
+        listed = _ask(engine, "images", "--format", "{{.Repository}}:{{.Tag}}").split()
+        images = [image for image in listed if "<none>" not in image]
+        images.sort(key=lambda image: ("cachemesh" not in image, "python" not in image))
+        if any(_starts(engine, image) for image in images[:_TRIED_IMAGES]):
+            return Findings([])
+    except _Refused as refusal:
+        return Findings([f"a {engine} that can start a container ({refusal})"])
+    why = f"{engine} has no image to try; pull the base image, and ask again"
+    return Findings([], f"whether a container starts, since {why}")
+
+
+def _starts(engine: str, image: str) -> bool:
+    """False if the image has no `true` to run."""
+    name = f"cachemesh-{secrets.token_hex(4)}"
+    _ask(engine, "network", "create", name)
+    try:
+        _ask(
+            *(engine, "run", "--pull=never", f"--name={name}", f"--network={name}"),
+            *("--publish=127.0.0.1::7400", f"--user={_IMAGE_USER}", "--read-only"),
+            *("--cap-drop=ALL", "--security-opt=no-new-privileges", "--entrypoint=true", image),
+        )
+    except _Refused as refusal:
+        if refusal.status != _NO_SUCH_PROGRAM:
+            raise
+        return False
+    finally:
+        for removal in (("rm", "--force", "--volumes"), ("network", "rm")):
+            with contextlib.suppress(_Refused):
+                _ask(engine, *removal, name)
+    return True
 
 
 def _podman_lack() -> str:
@@ -81,5 +124,5 @@ def _ask(*command: str) -> str:
     except (OSError, subprocess.TimeoutExpired) as error:
         raise _Refused(error) from None
     if done.returncode:
-        raise _Refused(done.stderr.strip().rpartition("\n")[2][:300])
+        raise _Refused(done.stderr.strip().rpartition("\n")[2][:300], done.returncode)
     return done.stdout

@@ -16,7 +16,7 @@ from ....scenario.config.errors import InputError
 from ...export import compose
 from ...export.common import KEY, PORT, Export, base_image, daemon, host_names, image_name
 from ...export.container_configs import cut_off
-from ...network import RunError
+from ...network import Findings, RunError
 from ...plan import Plan
 from ..local import allow_files
 from ..processes import ending, log_path
@@ -43,16 +43,24 @@ class ContainerNetwork(SocketNetwork):
         self._log = logs / "engine" / f"{self.engine}.log"
         self.warn_of_unapplied("containers", "loss", "queue")
         self.warnings += cut_off(plan)
+        if compose.arp_limit() is None:
+            self.warnings += compose.arp_shortage(plan, None)
 
     @classmethod
     def lacks(cls) -> list[str]:
         return [lack] if (lack := engines.lack(None)) else []
 
     @classmethod
+    def examine(cls) -> Findings:
+        return Findings(lacks) if (lacks := cls.lacks()) else engines.trial(engines.chosen(None))
+
+    @classmethod
     def check(cls, plan: Plan) -> None:
         compose.check_folders(plan, here=True)
         if lack := engines.lack(plan.scenario.table.containers.engine):
             raise InputError(f"this needs {lack}", "--on containers")
+        if (limit := compose.arp_limit()) and (shortage := compose.arp_shortage(plan, limit)):
+            raise InputError(shortage[0], "--on containers")
 
     async def launch(self) -> None:
         allow_files(256 + 5 * len(self.plan.configs))

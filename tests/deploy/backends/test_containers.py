@@ -11,11 +11,11 @@ from cachemesh.deploy import RunError, make_plan
 from cachemesh.deploy.backends.containers import engines, network
 from cachemesh.deploy.backends.containers.cleanup import sweep
 from cachemesh.deploy.backends.containers.network import ContainerNetwork
-from cachemesh.deploy.export import Options, export
+from cachemesh.deploy.export import Options, compose, export
 from cachemesh.deploy.export.compose import FILE, project
 from cachemesh.deploy.export.container_configs import cut_off
-from cachemesh.scenario import InputError
-from support import alive, chain, run, scenario_of
+from cachemesh.scenario import InputError, load
+from support import ROOT, alive, chain, run, scenario_of
 
 
 def serving(folder, **tables):
@@ -109,6 +109,32 @@ def test_a_folder_that_cannot_be_mounted_is_refused(name, words, tmp_path):
     with pytest.raises(InputError, match=words):
         run(serving(tmp_path, nodes=nodes), tmp_path, "containers")
     assert not (tmp_path / name).exists() and not (tmp_path / "out").exists()
+
+
+def test_a_network_that_would_overflow_the_arp_table_says_what_to_raise(
+    programs, tmp_path, monkeypatch
+):
+    programs(podman="", podman_compose="")
+    monkeypatch.setattr(os, "geteuid", lambda: 0)
+    monkeypatch.setattr(compose, "_ARP_LIMIT", limit := tmp_path / "gc_thresh3")
+    scenario = load(ROOT / "examples/mininet/wide-area.toml", {"strategies": {"lce": {}}})
+    plan = make_plan(scenario, "lce")
+    (notice,) = compose.arp_shortage(plan, compose.arp_limit())  # as where the limit is hidden
+    assert "about 1,226 ARP entries, and Linux's default is 1,024" in notice
+    limit.write_text("1024\n")
+    with pytest.raises(InputError, match=r"allows 1,024.*sysctl -w .*gc_thresh3=4096"):
+        run(scenario, tmp_path, "containers")
+    assert not (tmp_path / "out").exists()
+    ContainerNetwork.check(make_plan(serving(tmp_path), "it"))
+    limit.write_text("4096\n")
+    ContainerNetwork.check(plan)
+
+
+def test_doctor_passes_over_an_image_with_nothing_to_run(programs, tmp_path):
+    cases = "images*) echo bare:1 full:1;; run*bare:1) exit 127;; run*) echo $* >$0.ran;;"
+    programs(docker=f'case "$*" in {cases} esac')
+    assert ContainerNetwork.examine() == ([], "")
+    assert (tmp_path / "docker.ran").read_text().endswith("full:1\n")
 
 
 def test_loopback_addresses_are_warned_of(tmp_path):
