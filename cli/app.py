@@ -30,7 +30,7 @@ Backend = Annotated[
     typer.Option(
         "--on",
         metavar="BACKEND",
-        help="Where the nodes run: local, sim, mininet, containers or ssh.",
+        help="Where the nodes run: local, sim, mininet, containers, ssh or slurm.",
     ),
 ]
 OneLabel = Annotated[

@@ -18,7 +18,7 @@ def up(
     on: Annotated[
         str,
         typer.Option(
-            metavar="BACKEND", help="Where the nodes run: local, mininet, containers or ssh."
+            metavar="BACKEND", help="Where the nodes run: local, mininet, containers, ssh or slurm."
         ),
     ] = "local",
     only: OneLabel = None,

@@ -14,7 +14,8 @@ BACKENDS = {
     "sim": ("sim.network", "SimNetwork"),
     "mininet": ("mininet.network", "MininetNetwork"),
     "containers": ("containers.network", "ContainerNetwork"),
-    "ssh": ("remote.network", "SshNetwork"),
+    "ssh": ("remote.ssh", "SshNetwork"),
+    "slurm": ("remote.slurm", "SlurmNetwork"),
 }
 
 

@@ -41,17 +41,17 @@ class MachineTable(Table, frozen=True, kw_only=True):
 
 
 class HostsTable(Table, frozen=True, kw_only=True):
-    machines: list[str | MachineTable]
+    machines: list[str | MachineTable] | None = None  # Slurm names its own
     python: str = "python3"
     ssh_config: str | None = None
     emulate: bool = False
     lease: Annotated[Seconds, Meta(ge=2, le=86_400)] = 30.0
 
     def __post_init__(self) -> None:
-        if not self.machines:
+        if self.machines == []:
             raise InputError("name at least one", "machines")
         names, pinned = set(), set()
-        for index, machine in enumerate(self.machines):
+        for index, machine in enumerate(self.machines or ()):
             key = f"machines[{index}]"
             if isinstance(machine, str):
                 _check_word(machine, key)
@@ -65,7 +65,7 @@ class HostsTable(Table, frozen=True, kw_only=True):
 
     @property
     def tables(self) -> list[MachineTable]:
-        return [MachineTable(ssh=m) if isinstance(m, str) else m for m in self.machines]
+        return [MachineTable(ssh=m) if isinstance(m, str) else m for m in self.machines or ()]
 
     def check_pins(self, nodes: Iterable[str]) -> None:
         known = set(nodes)

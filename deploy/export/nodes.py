@@ -19,7 +19,8 @@ _HERE = HostsTable(machines=[MachineTable(ssh="localhost", address="127.0.0.1")]
 
 
 def make(plan: Plan, options: Options) -> Export:
-    hosts, names = plan.scenario.table.hosts or _HERE, host_names(plan)
+    given, names = plan.scenario.table.hosts, host_names(plan)
+    hosts = given if given and given.machines else _HERE
     addresses, listening, files = {}, {}, {}
     steps = ["install this folder on each machine, as docs/lab-machines.md shows"]
     for machine, nodes in place(plan, hosts):
@@ -42,7 +43,7 @@ def make(plan: Plan, options: Options) -> Export:
     warnings = unshaped(plan, hosts)
     files |= daemon(plan) | way_in(plan, addresses, options.key, warnings) | {UNIT: beside(UNIT)}
     if hosts is _HERE:
-        warnings = ["the scenario has no [hosts], so all nodes are on 127.0.0.1"]
+        warnings = ["the scenario has no hosts.machines, so all nodes are on 127.0.0.1"]
     return Export(files, steps, warnings)
 
 

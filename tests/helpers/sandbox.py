@@ -1,4 +1,4 @@
-"""Namespaces in which tests run podman and sshd, so that the machine's own state is untouched."""
+"""Namespaces in which tests run podman, sshd and Slurm, so that the machine is untouched."""
 
 import contextlib
 import os
@@ -68,7 +68,7 @@ class Sandbox:
         """A fork server's daemons have its command line, and are its children."""
         found = self.processes()
         ours = [
-            p for p, line in found.items() if re.match(r"\S*python3 -P -m cachemesh.node", line)
+            p for p, line in found.items() if re.match(r"\S*python\S* -P -m cachemesh.node", line)
         ]
         forked = {child for pid in ours for child in children(pid)}
         return [pid for pid in ours if pid in forked or "fork_server" not in found[pid]]

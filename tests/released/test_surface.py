@@ -13,7 +13,8 @@ RECORDINGS = sorted(Path(__file__).parent.glob("*/surface.json"))
 
 def changes(old, new, path=""):
     if not (isinstance(old, dict) and isinstance(new, dict)):
-        return [] if old == new else [f"{path}: {old!r} is now {new!r}"]
+        now_optional = path.endswith(" default") and old is True and new is None
+        return [] if old == new or now_optional else [f"{path}: {old!r} is now {new!r}"]
     return [c for key in old for c in changes(old[key], new.get(key, "gone"), f"{path} {key}")]
 
 

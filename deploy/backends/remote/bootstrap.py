@@ -31,6 +31,13 @@ def glibc():
         return ""
 
 
+def processors():
+    """A batch system may allow us only some of the machine's."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.sysconf("SC_NPROCESSORS_ONLN")
+
+
 def install(archive, folder):
     """Whole or not at all: machines that share a home folder do this at the same time."""
     os.makedirs(os.path.dirname(folder), exist_ok=True)
@@ -47,11 +54,13 @@ def install(archive, folder):
 
 def main():
     signal.alarm(PATIENCE)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that `install` removes its draft
     connection = os.environ.get("SSH_CONNECTION", "").split()
     say(
         version=sys.version_info[:3],
         system=platform.system(),
         processor=platform.machine(),
+        processors=processors(),
         libc=platform.mac_ver()[0] or glibc(),
         address=connection[2] if len(connection) == 4 else "",
     )

@@ -1,4 +1,4 @@
-"""Messages between the driver and a machine's agent, over the standard streams of `ssh`."""
+"""Messages between the driver and a machine's agent, over the standard streams of its launcher."""
 
 import asyncio
 from collections.abc import AsyncIterator

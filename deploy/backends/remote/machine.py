@@ -1,4 +1,4 @@
-"""One lab machine as the driver sees it: an `ssh` process with an agent at its other end."""
+"""One machine as the driver sees it: an `ssh` or `srun` process with an agent at its other end."""
 
 import asyncio
 import contextlib
@@ -6,14 +6,14 @@ import functools
 import io
 import itertools
 import json
-import math
+import re
 import threading
 import time
 import zipfile
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from ....protocol.client import Client
 from ....protocol.commands import Command
@@ -26,10 +26,9 @@ from ..processes import log_path
 from .channel import BEAT, Channel
 
 OLDEST = (3, 11)
+RUN_BOOTSTRAP = """-c 'import sys; exec(eval(sys.stdin.readline()))'"""
 
-_READ_BOOTSTRAP = """-c 'import sys; exec(eval(sys.stdin.readline()))'"""
-_SSH_OPTIONS = ("BatchMode=yes", "ConnectTimeout=10", "RemoteCommand=none")
-_ALIVE = 5  # seconds between ssh's own signs of life
+_AFTERWORD = re.compile(r"srun: error: \S+: task 0: Exited")  # it follows the line that says why
 _INSTALL_TIMEOUT = 600.0
 _GRACE = 5.0
 _READINGS = 16  # of the agent's clock, few enough that drift between them does not matter
@@ -39,25 +38,39 @@ _BUNDLING = threading.Lock()
 Reply = Callable[[str | None, Any], None]  # the kind of error, if any, and the result
 
 
+class Launcher(NamedTuple):
+    """A command that runs Python with `RUN_BOOTSTRAP` there, and carries its standard streams."""
+
+    command: list[str]
+    environment: dict[str, str] | None = None
+
+
 class Machine:
     """`broke` is told why, if the machine or one of its daemons is lost before `close`."""
 
     _channel: Channel
     _reader: asyncio.StreamReader
     _writer: asyncio.StreamWriter
-    _ssh: asyncio.subprocess.Process | None = None
+    _process: asyncio.subprocess.Process | None = None
 
     def __init__(
-        self, table: MachineTable, nodes: list[str], logs: Path, broke: Callable[[str], None]
+        self,
+        table: MachineTable,
+        nodes: list[str],
+        launcher: Launcher,
+        logs: Path,
+        broke: Callable[[str], None],
     ) -> None:
         self.table = table
         self.nodes = nodes
         self.name = table.ssh
         self.address = table.address or ""
         self.python = ""
+        self.processors = 0  # that its daemons may use
         self.lost = "it has not started"
         self._logs = logs
-        self._log = log_path(logs / "ssh", self.name)
+        self._launcher = launcher
+        self._log = log_path(logs / launcher.command[0], self.name)
         self._broke = broke
         self._numbers = itertools.count(1)
         self._waiting: dict[int, Reply] = {}
@@ -73,17 +86,12 @@ class Machine:
         return ours + min(self._readings)[1]
 
     async def open(
-        self,
-        options: list[str],
-        python: str,
-        packages: tuple[str, ...],
-        lease: float,
-        logins: asyncio.Semaphore,
+        self, packages: tuple[str, ...], lease: float, logins: asyncio.Semaphore
     ) -> None:
         """Log in, install the daemon unless it is there, and start the agent."""
         try:
             async with logins, asyncio.timeout(_INSTALL_TIMEOUT):
-                found = await self._log_in([*options, *ssh_options(lease)], python)
+                found = await self._log_in()
             async with asyncio.timeout(_INSTALL_TIMEOUT):
                 await self._install(found, packages)
         except TimeoutError:
@@ -98,7 +106,7 @@ class Machine:
             await self._read_clock()
 
     async def close(self) -> None:
-        if self._ssh is None:
+        if self._process is None:
             return
         self._broke = lambda why: None
         with contextlib.suppress(RunError, TimeoutError):
@@ -110,10 +118,10 @@ class Machine:
             task.cancel()
         self._writer.close()
         try:
-            await asyncio.wait_for(self._ssh.wait(), _GRACE)
+            await asyncio.wait_for(self._process.wait(), _GRACE)
         except TimeoutError:
-            self._ssh.kill()
-            await self._ssh.wait()
+            self._process.kill()
+            await self._process.wait()
 
     def send(self, reply: Reply, method: str, *arguments: Any) -> None:
         number = next(self._numbers)
@@ -131,33 +139,32 @@ class Machine:
             return result
         raise _ERRORS[error](result) if error in _ERRORS else self._error(result)
 
-    async def _log_in(self, options: list[str], python: str) -> dict[str, Any]:
+    async def _log_in(self) -> dict[str, Any]:
         """Return what the bootstrap found there."""
         self._log.parent.mkdir(parents=True, exist_ok=True)
         with self._log.open("ab") as log:
-            self._ssh = ssh = await asyncio.create_subprocess_exec(
-                *("ssh", "-T", *options, "--", self.name),
-                f"{self.table.python or python} {_READ_BOOTSTRAP}",
+            self._process = process = await asyncio.create_subprocess_exec(
+                *self._launcher.command,
+                env=self._launcher.environment,
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
                 stderr=log,
                 start_new_session=True,  # Ctrl-C is for the driver, which then collects the logs
             )
-        assert ssh.stdin is not None and ssh.stdout is not None
-        self._reader, self._writer = ssh.stdout, ssh.stdin
+        assert process.stdin is not None and process.stdout is not None
+        self._reader, self._writer = process.stdout, process.stdin
         bootstrap = Path(__file__).with_name("bootstrap.py").read_text()
         return await self._ask(f"{bootstrap!r}\n".encode())
 
     async def _install(self, found: dict[str, Any], packages: tuple[str, ...]) -> None:
         self.python = ".".join(map(str, found["version"]))
-        self.address = self.address or found["address"]
+        self.address, self.processors = self.address or found["address"], found["processors"]
         if tuple(found["version"]) < OLDEST:
             raise RunError(
                 f"its Python is {self.python}, and a daemon needs {OLDEST[0]}.{OLDEST[1]} or "
                 "later; set python to a newer one"
             )
-        version = tuple(found["version"][:2])
-        python = Python(version, found["system"], found["processor"], found["libc"])
+        python = Python(tuple(found["version"]), found["system"], found["processor"], found["libc"])
         name, archive = await asyncio.to_thread(_bundle, python, packages)
         present = (await self._ask(f"{name}\n".encode()))["installed"]
         await self._ask(b"" if present else b"%d\n%s" % (len(archive), archive))
@@ -172,13 +179,14 @@ class Machine:
         raise RunError(await self._last_words())
 
     async def _last_words(self) -> str:
-        assert self._ssh is not None
+        assert self._process is not None
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self._ssh.wait(), _GRACE)
-        said = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
-        if self._ssh.returncode == 127:
+            await asyncio.wait_for(self._process.wait(), _GRACE)
+        lines = self._log.read_text(errors="replace").strip().splitlines()
+        said = next((line for line in reversed(lines) if not _AFTERWORD.match(line)), "")
+        if self._process.returncode == 127:
             return f"it has no such Python ({said}); set python to one that it has"
-        return f"ssh ended ({said or f'status {self._ssh.returncode}'})"
+        return f"{self._launcher.command[0]} ended ({said or f'status {self._process.returncode}'})"
 
     async def _listen(self) -> None:
         try:
@@ -190,9 +198,9 @@ class Machine:
             self.lost = await self._last_words()
         except TimeoutError:
             self.lost = f"it was silent for {self._channel.lease:g} s"
-            assert self._ssh is not None
+            assert self._process is not None
             with contextlib.suppress(ProcessLookupError):
-                self._ssh.kill()
+                self._process.kill()
         self._broke(str(self._error(self.lost)))
         while self._waiting:
             self._waiting.popitem()[1]("RunError", self.lost)
@@ -223,7 +231,7 @@ class Machine:
 
 
 class RemoteClient(Client):
-    """Gives commands to a node through its machine's agent, so the driver needs only ssh."""
+    """Gives commands to a node through its machine's agent, so the driver need not reach it."""
 
     _open = False
 
@@ -257,12 +265,6 @@ class RemoteClient(Client):
         self.commands += 2
         self.command_bytes = size
         return body
-
-
-def ssh_options(lease: float) -> list[str]:
-    """By default ssh would give up after three signs of life, however long the lease is."""
-    alive = f"ServerAliveInterval={_ALIVE}", f"ServerAliveCountMax={math.ceil(lease / _ALIVE) + 1}"
-    return [f"-o{option}" for option in (*_SSH_OPTIONS, *alive)]
 
 
 def _bundle(python: Python, packages: tuple[str, ...]) -> tuple[str, bytes]:

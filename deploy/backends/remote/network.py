@@ -1,12 +1,11 @@
-"""`ssh`: nodes on the machines of `[hosts]`, each of which sends and times its own requests."""
+"""Nodes on several machines, each of which sends and times its own requests."""
 
 import asyncio
 import json
 import os
-import shutil
 from collections.abc import Awaitable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import msgspec
 from msgspec.structs import replace
@@ -15,7 +14,7 @@ from ....protocol.addresses import join_address
 from ....protocol.commands import SetClock
 from ....scenario.config.errors import InputError
 from ....scenario.config.origins import is_loopback
-from ....scenario.hosts import HostsTable
+from ....scenario.hosts import HostsTable, MachineTable
 from ....scenario.workload.workload import Request
 from ...bundle import packages
 from ...bundle.sources import PASSWORD, portable
@@ -23,50 +22,54 @@ from ...network import Done, Outcome, RunError
 from ...plan import Plan
 from ..sockets import SocketNetwork
 from .assignment import place, unshaped
-from .machine import Machine, RemoteClient
+from .machine import Launcher, Machine, RemoteClient
 
 _LOGINS = 8  # at once: the sshd of a jump host drops some at random once 10 are under way
 _LEAST_LEAD = 0.1
 _IDLE_SHARE = 0.05  # of a closed pace's time that may go on reaching the driver, unremarked
 
 
-class SshNetwork(SocketNetwork):
+class RemoteNetwork(SocketNetwork):
+    """A back end supplies `hosts` and `launcher`: the machines, and how an agent starts on one."""
+
+    name: ClassVar[str]
     one_machine = False
 
     def __init__(self, plan: Plan, logs: Path) -> None:
         super().__init__(plan, logs)
-        self._hosts = hosts = _hosts(plan)
-        self.machines = [Machine(*placed, logs, self.broke) for placed in place(plan, hosts)]
+        self._hosts = hosts = self.hosts(plan)
+        self.machines = [
+            Machine(table, nodes, self.launcher(table), logs, self.machine_broke)
+            for table, nodes in place(plan, hosts)
+        ]
         self._machine_of = {name: machine for machine in self.machines for name in machine.nodes}
         self._pace = plan.scenario.workload.table.pace
         self._waited = self._measured = 0.0  # for requests in all, by us and by the agents
-        self.warn_of_unapplied("ssh", "loss", "queue")
+        self.warn_of_unapplied(self.name, "loss", "queue")
         self.warnings += unshaped(plan, hosts)
 
     @classmethod
-    def lacks(cls) -> list[str]:
-        return [] if shutil.which("ssh") else ["the OpenSSH client: apt install openssh-client"]
+    def hosts(cls, plan: Plan) -> HostsTable:
+        raise NotImplementedError
+
+    def launcher(self, machine: MachineTable) -> Launcher:
+        raise NotImplementedError
+
+    def machine_broke(self, why: str) -> None:
+        self.broke(why)
 
     @classmethod
     def check(cls, plan: Plan) -> None:
-        hosts, scenario = _hosts(plan), plan.scenario
-        place(plan, hosts)
-        if hosts.ssh_config and not (path := scenario.file(hosts.ssh_config)).is_file():
-            raise InputError(f"{path} is not a file", "hosts.ssh_config", scenario.path)
         if lacks := cls.lacks():
-            raise InputError(f"this needs {lacks[0]}", "--on ssh")
+            raise InputError(f"this needs {lacks[0]}", f"--on {cls.name}")
 
     @classmethod
     def shapes_links(cls, plan: Plan) -> bool:
-        return _hosts(plan).emulate
+        return hosts_of(plan).emulate
 
     async def launch(self) -> None:
-        hosts, needed = self._hosts, packages.needed(self.plan)
-        options = ["-F", str(self.plan.scenario.file(hosts.ssh_config))] if hosts.ssh_config else []
-        logins = asyncio.Semaphore(_LOGINS)
-        await _all(
-            m.open(options, hosts.python, needed, hosts.lease, logins) for m in self.machines
-        )
+        needed, logins = packages.needed(self.plan), asyncio.Semaphore(_LOGINS)
+        await _all(machine.open(needed, self._hosts.lease, logins) for machine in self.machines)
         self._check_addresses()
         await _all(map(self._open_ports, self.machines))
         self.addresses = {name: self.addresses[name] for name in self.plan.configs}
@@ -75,7 +78,7 @@ class SshNetwork(SocketNetwork):
         await _all(self._check_reach(machine, name) for (machine, _), name in crossings.items())
         await self._start_daemons()
         lead = _LEAST_LEAD + 2 * max(machine.round_trip for machine in self.machines)
-        self.lead = lead / self.plan.dilation
+        self.lead = lead / self.plan.dilation  # the way to an agent is not dilated
         self._describe_machines()
 
     async def halt(self) -> None:
@@ -161,6 +164,7 @@ class SshNetwork(SocketNetwork):
         machines = {
             machine.name: {
                 "python": machine.python,
+                "processors": machine.processors,
                 "driver_round_trip_ms": round(1000 * machine.round_trip, 3),
                 "nodes": {name: self.addresses[name] for name in machine.nodes},
             }
@@ -169,11 +173,8 @@ class SshNetwork(SocketNetwork):
         (self.logs / "machines.json").write_text(json.dumps(machines, indent=2) + "\n")
 
 
-def _hosts(plan: Plan) -> HostsTable:
-    if plan.scenario.table.hosts is None:
-        problem = 'name the machines for --on ssh, such as machines = ["lab1", "me@lab2"]'
-        raise InputError(problem, "hosts", plan.scenario.path)
-    return plan.scenario.table.hosts
+def hosts_of(plan: Plan) -> HostsTable:
+    return plan.scenario.table.hosts or HostsTable()
 
 
 async def _all(work: Iterable[Awaitable[None]]) -> None:

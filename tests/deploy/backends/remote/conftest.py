@@ -1,6 +1,7 @@
-"""A real podman, and two real sshd that each have a network, a clock and a home of their own."""
+"""A real podman, and sshd or Slurm on two machines that each have a network, clock and home."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -103,13 +104,9 @@ Host *
     IdentityFile /run/lab/user
     UserKnownHostsFile /run/lab/known_hosts
 """
-LAB = """
+TWO_MACHINES = """
+mkdir /run/lab /run/lab/home
 cd /run/lab
-mkdir /run/sshd home
-for key in host user; do ssh-keygen -q -t ed25519 -N '' -f $key; done
-echo "10.77.0.* $(cat host.pub)" >known_hosts
-(cat /etc/passwd; echo 'lab:*:4242:4242::/run/lab/home:/bin/bash') >passwd
-mount --bind passwd /etc/passwd
 ip link add lab type bridge
 ip address add 10.77.0.254/24 dev lab
 ip link set lab up
@@ -121,14 +118,60 @@ for n in 1 2; do
     ip -n m$n link set eth0 up
     ip -n m$n link set lo up
     install -d -o 4242 m$n m$n/home m$n/tmp
-    echo 'printf "Welcome to the lab"' >m$n/home/.bashrc
-    echo 'export PATH=/run/python/bin:$PATH LD_LIBRARY_PATH=/run/python/lib' >>m$n/home/.bashrc
-    ip netns exec m$n unshare --time --monotonic=${n}000000 --fork bash -euc "
-        mount --bind m$n/home home
-        mount --bind m$n/tmp /tmp
-        exec /usr/sbin/sshd -D -f /run/lab/sshd_config" </dev/null >m$n.log 2>&1 &
 done
 """
+ON_EACH = """
+for n in 1 2; do
+    ip netns exec m$n unshare --uts --time --monotonic=${{n}}000000 --fork bash -euc "
+        hostname m$n
+        mount --bind m$n/home home
+        mount --bind m$n/tmp {tmp}
+        exec {server}" </dev/null >m$n.log 2>&1 &
+done
+"""
+LAB = """
+cd /run/lab
+mkdir /run/sshd
+for key in host user; do ssh-keygen -q -t ed25519 -N '' -f $key; done
+echo "10.77.0.* $(cat host.pub)" >known_hosts
+(cat /etc/passwd; echo 'lab:*:4242:4242::/run/lab/home:/bin/bash') >passwd
+mount --bind passwd /etc/passwd
+for n in 1 2; do
+    echo 'printf "Welcome to the lab"' >m$n/home/.bashrc
+    echo 'export PATH=/run/python/bin:$PATH LD_LIBRARY_PATH=/run/python/lib' >>m$n/home/.bashrc
+done
+""" + ON_EACH.format(tmp="/tmp", server="/usr/sbin/sshd -D -f /run/lab/sshd_config")
+
+# As on many clusters, the machines' names do not resolve, and only Slurm knows their addresses.
+SLURM_CONF = """
+ClusterName=lab
+SlurmctldHost=head(10.77.0.254)
+SlurmUser=root
+StateSaveLocation=/run/lab/state
+SlurmctldPidFile=/run/lab/slurmctld.pid
+SlurmdPidFile=/run/lab/%n.pid
+SlurmdSpoolDir=/run/lab/spool-%n
+SlurmdParameters=config_overrides
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=batch_sched_delay=0
+MailProg=/bin/true
+NodeName=m[1-2] NodeAddr=10.77.0.[1-2] CPUs=8
+PartitionName=all Nodes=ALL Default=YES
+"""
+SLURM = """
+cd /run/lab
+mkdir /run/munge state tmp
+echo CgroupPlugin=cgroup/v1 >cgroup.conf
+printf '127.0.0.1 localhost\\n10.77.0.254 head %s\\n' "$(hostname)" >hosts
+mount --bind hosts /etc/hosts
+(umask 077; head -c 64 /dev/urandom >munge.key)
+/usr/sbin/munged --force --key-file=$PWD/munge.key --log-file=$PWD/munge.log \\
+    --seed-file=$PWD/munge.seed </dev/null >/dev/null 2>&1
+unshare --uts bash -c 'hostname head; exec /usr/sbin/slurmctld -D' </dev/null >head.log 2>&1 &
+""" + ON_EACH.format(tmp="tmp", server="/usr/sbin/slurmd -D")
 
 
 def lend_python(site):
@@ -168,7 +211,7 @@ def podman():
 def lab():
     programs = {"/usr/sbin/sshd": "openssh-server", "ssh": "openssh-client"}
     with sandbox(programs | {"/usr/bin/python3": "python3"}, {}) as site:
-        site.shell("mkdir /run/lab")
+        site.shell(TWO_MACHINES)
         site.write("/run/lab/sshd_config", SSHD_CONFIG)
         site.write("/run/lab/ssh_config", SSH_CONFIG)
         lend_python(site)
@@ -178,14 +221,39 @@ def lab():
             wait_for(lambda login=login: site.run(*login).returncode == 0, "sshd")
         hosts = 'hosts={ machines = ["one", "two"], ssh_config = "/run/lab/ssh_config" }'
         site.settings = ["--set", hosts]
+        site.leftovers = lambda: leftovers(site, "sshd -D")
+        yield site
+
+
+@pytest.fixture(scope="package")
+def slurm():
+    """Commands run as if inside `salloc --nodes=2`. There are processors left for more jobs."""
+    programs = {f"/usr/sbin/{name}": name for name in ("slurmctld", "slurmd")}
+    programs |= {"/usr/sbin/munged": "munge", "srun": "slurm-client"}
+    environment = {"SLURM_CONF": "/run/lab/slurm.conf", "XDG_CACHE_HOME": "/run/lab/home"}
+    with sandbox(programs, environment | {"TMPDIR": "/run/lab/tmp"}) as site:
+        site.shell(TWO_MACHINES)
+        site.write("/run/lab/slurm.conf", SLURM_CONF)
+        site.shell(SLURM)
+        idle = "sinfo", "--noheader", "--states=idle", "--responding", "--format=%N"
+        wait_for(lambda: site.run(*idle).stdout.strip() == "m[1-2]", "Slurm")
+        job = site.shell("salloc --quiet --nodes=2 --no-shell; squeue --noheader --format=%i")
+        site.environment |= {"SLURM_JOB_ID": job.strip(), "SLURM_JOB_NODELIST": "m[1-2]"}
         site.leftovers = lambda: [
-            *(path.name for path in site.root.glob("run/lab/m?/tmp/*")),
-            *(line for line in site.processes().values() if "sshd -D" not in line),
+            *site.shell("squeue --noheader --steps").splitlines(),
+            *leftovers(site, "/usr/sbin/(munged|slurmctld|slurmd) |slurmscriptd"),
         ]
         yield site
 
 
-@pytest.fixture(params=["containers", "ssh"])
+def leftovers(site, servers):
+    return [
+        *(path.name for path in site.root.glob("run/lab/m?/tmp/*")),
+        *(line for line in site.processes().values() if not re.search(servers, line)),
+    ]
+
+
+@pytest.fixture(params=["containers", "ssh", "slurm"])
 def on(request):
     return request.param
 
@@ -216,4 +284,4 @@ def check_plug_ins():
 
 @pytest.fixture
 def site(on, request):
-    return request.getfixturevalue({"containers": "podman", "ssh": "lab"}[on])
+    return request.getfixturevalue({"containers": "podman", "ssh": "lab"}.get(on, on))

@@ -1,4 +1,4 @@
-"""What must hold both in containers and on lab machines."""
+"""What must hold in containers, on lab machines and under Slurm."""
 
 import contextlib
 import os
@@ -33,6 +33,12 @@ ENDLESS = """
 topology = { source = "line:3", delay = "10ms" }
 workload = { zipf = { requests = 3000, contents = 1, size = 100 }, origins = ["n0"], rate = 20 }
 strategies = { none = {} }
+"""
+HELD = """
+topology = { links = [{ a = "origin", b = "edge", delay = "20ms" }] }
+workload = { trace = "requests.csv", origins = ["origin"], clients = ["edge"], timeout = 0.3 }
+strategies = { lce = { hold = 0.4 } }
+faults = [{ at = 0.95, kill = "origin" }]
 """
 # It draws the same port whenever it may choose, as the real one now and then does.
 UNLUCKY_PODMAN = """#!/bin/bash
@@ -71,7 +77,14 @@ def installed_wheel(tmp_path_factory):
 def test_an_installed_wheel_ships_plug_ins_and_emulates_delay(
     site, on, scenario, check_plug_ins, installed_wheel, tmp_path
 ):
-    arguments = "--on", on, "--only", "mine", *["--set", "hosts.emulate=true"] * (on == "ssh")
+    arguments = (
+        "--on",
+        on,
+        "--only",
+        "mine",
+        "--set",
+        "hosts.emulate=true",
+    )
     check_plug_ins(site.measure(scenario, tmp_path / "out", *arguments, env=installed_wheel))
     assert "listens on" in (tmp_path / "out/mine/logs/origin-1.log").read_text()
 
@@ -83,6 +96,26 @@ def test_a_node_is_killed_restarted_paused_and_resumed(site, on, tmp_path):
     servers = [row["served_by"] for row in results.rows("lce", "requests.csv")]
     # It comes back empty from a kill, and with its copy from a pause.
     assert servers == ["origin", "near", "origin", "far", "origin", "near", "far", "near"]
+    site.assert_nothing_is_left()
+
+
+def test_a_dilated_run_reports_in_the_scenario_s_time(site, on, tmp_path):
+    (tmp_path / "s.toml").write_text(HELD)
+    (tmp_path / "requests.csv").write_text("time,name\n0,x\n0.25,x\n0.75,x\n1.2,y\n")
+    arguments = "--on", on, "--dilate", "8", "--set", "workload.pace=open"
+    if on != "containers":
+        done = site.cachemesh("run", "s.toml", *site.settings, *arguments, cwd=tmp_path)
+        assert done.returncode == 2 and "set hosts.emulate" in done.stderr
+        arguments += "--set", "hosts.emulate=true"
+    results = site.measure(tmp_path / "s.toml", tmp_path / "out", *arguments)
+    summary, rows = results.summaries["lce"], results.rows("lce", "requests.csv")
+    # The copy outlasts the second request and not the third only if both clocks are slowed alike.
+    assert [row["status"] for row in rows] == ["miss", "hit", "miss", "failed"]
+    assert [float(row["start_s"]) for row in rows] == pytest.approx([0, 0.25, 0.75, 1.2])
+    first, hit, again, failed = (float(row["latency_ms"]) for row in rows)
+    # In real time, each would be eight times as long.
+    assert hit > 0 and 40 <= min(first, again) < 4 * 40 and 250 <= failed < 4 * 250
+    assert summary["dilation"] == 8 and 0.94 <= summary["faults"][0]["start_s"] < 1.2
     site.assert_nothing_is_left()
 
 
@@ -112,7 +145,8 @@ def test_a_killed_driver_leaves_nothing_and_the_key_was_on_no_command_line(site,
                 assert key not in line + Path(f"/proc/{pid}/environ").read_text(errors="replace")
         daemons = site.daemons()
         assert len(daemons) == 3
-        assert all(Path(f"/proc/{pid}").stat().st_uid != 0 for pid in daemons)
+        if on != "slurm":  # which runs them as the job's owner
+            assert all(Path(f"/proc/{pid}").stat().st_uid != 0 for pid in daemons)
         os.kill(daemons[0], signal.SIGSTOP)
         os.kill(driver, signal.SIGKILL)
     logs = [path for path in (tmp_path / "logs").rglob("*") if path.is_file()]
@@ -157,10 +191,28 @@ def test_a_base_image_without_python_is_named(podman, scenario, tmp_path):
     podman.assert_nothing_is_left()
 
 
+def test_doctor_starts_a_container_or_says_that_it_could_not_try(podman, tmp_path):
+    def doctor(**settings):
+        for name, text in settings.items():
+            (tmp_path / name).write_text(text)
+        files = {name: str(tmp_path / name) for name in settings}
+        done = podman.cachemesh("doctor", "--on", "containers", env=files)
+        return done.returncode, done.stdout
+
+    assert doctor() == (0, "containers  ready\n")
+    usual = podman.shell("cat $CONTAINERS_CONF")
+    status, said = doctor(CONTAINERS_CONF=usual.replace('"runc"', '"/bin/false"'))
+    assert status == 1 and "a podman that can start a container" in said
+    podman.assert_nothing_is_left()
+    empty = '[storage]\ndriver = "vfs"\nrunroot = "/run/other"\ngraphroot = "/run/other-images"'
+    status, said = doctor(CONTAINERS_STORAGE_CONF=empty)
+    assert status == 0 and "ready" not in said and "not checked: whether a container" in said
+
+
 def test_what_is_lacking_is_named_before_anything_is_written(on, scenario, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     (lack,) = deploy.backend(on).lacks()
-    assert "apt install" in lack
+    assert ("salloc" if on == "slurm" else "apt install") in lack
     done = cachemesh("run", scenario, "--on", on, "--set", 'hosts.machines=["one"]', cwd=tmp_path)
     assert done.returncode == 2 and lack in done.stderr
     assert not (tmp_path / "results").exists()

@@ -7,6 +7,7 @@ import shlex
 import tomllib
 from pathlib import Path
 
+import kubernetes_validate
 import msgspec
 import pytest
 import yaml
@@ -56,6 +57,8 @@ def test_compose(podman, scenario, check_plug_ins):
         podman.shell(f"cd {folder}; podman-compose up -d")
         check_plug_ins(attached(podman, scenario, folder))
         podman.shell("podman healthcheck run exported_node-edge_1")
+        (container,) = json.loads(podman.shell("podman inspect exported_node-edge_1"))
+        assert container["Config"]["Healthcheck"]["StartPeriod"] == 120 * 10**9
     finally:
         podman.shell("podman rm -af --time=0; podman network prune -f")
 
@@ -107,6 +110,38 @@ def test_kubernetes(podman, scenario, check_plug_ins):
     finally:
         print(podman.shell("for it in $(podman ps -aq); do podman logs $it 2>&1; done"))
         podman.shell("podman pod rm -af --time=0; podman network prune -f")
+
+
+@pytest.fixture
+def manifests(scenario, tmp_path):
+    plan = make_plan(load(scenario, {"defaults.metrics": "0.0.0.0:9100"}), "occ")
+    export(plan, "kubernetes", tmp_path / "out", Options())
+    texts = (path.read_text() for path in (tmp_path / "out").rglob("*.yaml"))
+    return {m["kind"]: m for text in texts for m in yaml.safe_load_all(text)}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("end", [0, -1], ids=["oldest", "newest"])
+def test_manifests_follow_kubernetes_schemas(end, manifests):
+    version = kubernetes_validate.utils.all_versions()[end]
+    assert set(manifests) == {"ConfigMap", "Service", "Deployment", "Secret"}
+    for manifest in manifests.values():
+        kubernetes_validate.validate(manifest, version, strict=True)
+    manifests["Deployment"]["spec"]["template"]["spec"]["seccompProfile"] = {}
+    with pytest.raises(kubernetes_validate.ValidationError):
+        kubernetes_validate.validate(manifests["Deployment"], version, strict=True)
+
+
+def test_pods_meet_the_restricted_policy_and_no_probe_is_put_off(manifests):
+    pod = manifests["Deployment"]["spec"]["template"]["spec"]
+    (container,) = pod["containers"]
+    security = pod["securityContext"] | container["securityContext"]
+    assert security["seccompProfile"] == {"type": "RuntimeDefault"} and security["runAsNonRoot"]
+    assert security["capabilities"] == {"drop": ["ALL"]}
+    assert security["allowPrivilegeEscalation"] is False
+    assert all(volume.keys() & {"configMap", "secret"} for volume in pod["volumes"])
+    assert container["startupProbe"]["periodSeconds"] == 1
+    assert "initialDelaySeconds" not in json.dumps(container)
 
 
 @pytest.mark.slow
@@ -162,6 +197,11 @@ def test_plug_ins_with_one_file_name_are_kept_apart(scenario, tmp_path):
     config = load_config(tmp_path / "out/nodes/node-edge.toml")
     assert Path(config.eviction["kind"]).read_text() == evicting.read_text()
     assert "OddOnly" in Path(config.strategy["kind"]).read_text()
+
+
+def test_hosts_that_name_no_machine_are_exported_for_this_one(scenario, tmp_path):
+    plan = make_plan(load(scenario, {"hosts.emulate": True}), "mine")
+    assert "127.0.0.1" in export(plan, "nodes", tmp_path / "out", Options()).notices[0]
 
 
 def test_what_toml_cannot_say_is_refused(scenario):

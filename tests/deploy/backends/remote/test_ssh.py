@@ -12,8 +12,8 @@ import pytest
 
 from cachemesh.deploy import RunError, make_plan
 from cachemesh.deploy.backends.remote.assignment import place
-from cachemesh.deploy.backends.remote.machine import Machine, ssh_options
-from cachemesh.deploy.bundle.packages import Python, packages_for
+from cachemesh.deploy.backends.remote.machine import Machine
+from cachemesh.deploy.backends.remote.ssh import ssh_options
 from cachemesh.scenario import InputError, load
 from support import CACHEMESH, ROOT, children, run, wait_for
 
@@ -128,7 +128,7 @@ def test_ssh_waits_for_as_long_as_the_lease():
 def test_fewer_log_in_at_once_than_a_jump_host_allows(steady, tmp_path, monkeypatch):
     under_way = []
 
-    async def log_in(machine, *arguments):
+    async def log_in(machine):
         under_way.append(machine)
         await asyncio.sleep(0)
         seen = len(under_way)
@@ -141,12 +141,6 @@ def test_fewer_log_in_at_once_than_a_jump_host_allows(steady, tmp_path, monkeypa
         run(load(steady, overrides), tmp_path, "ssh")
     seen = [int(line.split()[-1]) for line in str(raised.value).splitlines()]
     assert len(seen) == 20 and 1 < max(seen) < 10
-
-
-def test_packages_for_another_python_are_not_our_own(monkeypatch):
-    monkeypatch.setenv("PIP_NO_INDEX", "1")
-    with pytest.raises(RunError, match=r"Python 3\.11 on Linux s390x.*PIP_FIND_LINKS"):
-        packages_for(Python((3, 11), "Linux", "s390x", "2.36"), ("uvloop",))
 
 
 def test_nodes_that_are_not_pinned_go_where_there_are_fewest(steady):
