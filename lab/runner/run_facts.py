@@ -8,20 +8,30 @@ import math
 from functools import cached_property
 from typing import Any
 
+from msgspec.structs import replace
+
 from ... import deploy
 from ...deploy.routes import Routes
 from ...node.eviction import POLICIES
 from ...node.registry import as_table
 from ...node.strategies import STRATEGIES
 from ...node.strategies._shared.windows import WindowOptions
+from ...scenario.workload.traces import open_trace
 
-ON_PATH = {"none", "lce", "lcd", "edge", "cl4m", "probcache", "bernoulli", "exclusive"}
-ON_PATH |= {"cache-all", "random-1", "random-2"}
-NEVER_EVICT = {"none", "cache-all", "random-1", "random-2", "oc3n", "occ", "ripple"}
-NEVER_EVICT |= {"plan-diverse", "plan-local"}
+# Kinds by what they do. A kind that is in no set gets fewer notices, and no false one.
+_SIMPLE = {"none", "lce", "lcd", "edge", "cl4m", "probcache", "bernoulli", "exclusive", "two-lru"}
+_WINDOWED = {"cache-all", "random-1", "random-2"}
+_FACILITY = {"oc3n", "occ", "ripple"}
+ON_PATH = _SIMPLE | _WINDOWED | {"grd"}
+NEVER_EVICT = _WINDOWED | _FACILITY | {"none", "plan-diverse", "plan-local"}
+CHOOSE_VICTIMS = {"crc", "grd"}
+# More room than the catalog needs changes nothing for these.
+BLIND_TO_ROOM = (ON_PATH | _FACILITY | {"ccn", "hash", "pool"}) - {
+    *("probcache", "random-2", "exclusive", "two-lru")
+}
 # These read the time only for `hold` and `period`.
-_TIMELESS = {"none", "lce", "lcd", "edge", "cl4m", "probcache", "bernoulli", "exclusive"}
-_TIMELESS |= {"ccn", "hash", "pool", "oc3n", "occ", "ripple"}
+_TIMELESS = _SIMPLE | _FACILITY | {"ccn", "hash", "pool"}
+_ROWS_SURVEYED = 1000
 _TIMED_POLICIES = {"fhpf", "exd", "exd-ahp"}
 
 
@@ -117,8 +127,9 @@ class RunFacts:
     def ignores_times(self) -> bool:
         """Whether the requests' times change neither the requests nor what becomes of them."""
         table, scenario = self.table, self.scenario
-        shaped = (table.zipf and table.zipf.half_life) or (table.classes and table.classes.shifts)
-        if shaped or table.crowds or table.until or not self.built_in:
+        zipf, shifts = table.zipf, table.classes and table.classes.shifts
+        shaped = (zipf and (zipf.half_life or zipf.moving)) or shifts or table.crowds or table.until
+        if shaped or not self.built_in:
             return False
         if table.pace != "sequential":
             return table.pace == "closed" and self.option("demand") != "workload"
@@ -132,6 +143,18 @@ class RunFacts:
             or scenario.prices
             or any(isinstance(node.green, list) for node in self.nodes.values())
         )
+
+    def trace_ignores(self, **probe: Any) -> bool:
+        """Whether the trace's first requests are read alike with these other options."""
+        trace = self.table.trace
+        for name in trace.values() if isinstance(trace, dict) else [trace or ""]:
+            path = self.scenario.file(name)
+            ours, probed = (open_trace(path, t) for t in (self.table, replace(self.table, **probe)))
+            pairs = zip(ours.entries(), probed.entries(), strict=False)
+            requests = ((a, b) for a, b in pairs if not a[1])  # the others are skipped
+            if any(a != b for a, b in itertools.islice(requests, _ROWS_SURVEYED)):
+                return False
+        return True
 
     def _on_a_route(self, node: str) -> bool:
         return node in self.workload.access_nodes or node in self._routed

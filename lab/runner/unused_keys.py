@@ -1,348 +1,15 @@
-"""Keys that a scenario gives, and that cannot affect its run.
-
-A rule takes the facts of one strategy's run and the path of a key. It returns why the key has no
-effect there, or nothing if it may have one. A key is unused if that holds for every strategy that
-is run. A false notice misleads as much as a missing one, so a rule in doubt returns nothing.
-"""
+"""Finds the keys that a scenario gives, and that no strategy of its run has a use for."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from ... import deploy
 from ...scenario.config.schema import subkey
-from ...scenario.topology.topology import LinkSettings, is_file
-from .run_facts import NEVER_EVICT, ON_PATH, RunFacts
-
-Key = tuple[str | int, ...]
-Rule = Callable[[RunFacts, Any], Any]  # a reason, or anything false
+from .key_rules import EXPIRE, RULES, RULES_FOR_SWEEPS, Key, Rule, in_words, lifetime_ignored
+from .run_facts import RunFacts
 
 MIXED: Key = ("",)  # stands for the notice that only some strategies honour lifetimes
-
-_EXPIRE = "workload.expire = true applies it to every strategy"
-# More room than the catalog needs changes nothing for these.
-_BLIND_TO_ROOM = (ON_PATH - {"probcache", "random-2", "exclusive"}) | {"ccn", "hash", "pool"}
-_BLIND_TO_ROOM |= {"oc3n", "occ", "ripple"}
-
-
-def _listed(words: Iterable[str], last: str = "and") -> str:
-    *others, final = dict.fromkeys(words)
-    return f"{', '.join(others)} {last} {final}" if others else final
-
-
-# Links
-
-
-def _link_default(run: RunFacts, key: Key) -> Any:
-    listed = run.scenario.table.topology.links
-    if not run.scenario.topology.links:
-        return "there are no links"
-    stated = listed and all(getattr(link, str(key[-1])) is not None for link in listed)
-    return stated and "every link states its own"
-
-
-def _link_setting_unapplied(run: RunFacts, key: Key) -> Any:
-    if key[-1] in ("loss", "queue") and run.on != "mininet":
-        return f"{run.on} does not apply it"
-    if key[-1] == "queue" and not any(link.bandwidth for link in run.scenario.topology.links):
-        return "no link has a bandwidth"
-    unshaped = not deploy.backend(run.on).shapes_links(run.plan)
-    return key[-1] in ("bandwidth", "jitter") and unshaped and "hosts.emulate is not set"
-
-
-# Nodes
-
-
-def _nodes_of(run: RunFacts, key: Key) -> list[str]:
-    """The nodes that a key of `[defaults]`, `[nodes]` or a strategy applies to."""
-    if key[0] == "nodes":
-        return [str(key[1])]
-    own = run.scenario.table.nodes
-    return [n for n in run.nodes if key[0] != "defaults" or key[1] not in own.get(n, {})]
-
-
-def _each_node(run: RunFacts, key: Key, describe: Callable[[str], Any]) -> str | None:
-    """The nodes in words, if `describe` has some for each of them."""
-    words = []
-    for node in _nodes_of(run, key):
-        words.append(describe(node))
-        if not words[-1]:
-            return None
-    who = "the node" if key[0] == "nodes" else "each node that it applies to"
-    return f"{who} is {_listed(words, 'or')}" if words else None
-
-
-def _overridden_by_nodes(run: RunFacts, key: Key) -> Any:
-    controller = key[1] in ("mqtt", "limits") and len(run.plan.configs) > len(run.nodes)
-    return not controller and not _nodes_of(run, key) and "every node states its own"
-
-
-def _overridden_by_strategy(run: RunFacts, key: Key) -> Any:
-    stated = key[-1] in run.scenario.strategies[run.plan.label]
-    return stated and (run.built_in or key[-1] == "eviction") and "the strategy states its own"
-
-
-def _without_cache(run: RunFacts, key: Key) -> Any:
-    return run.built_in and _each_node(run, key, run.no_cache)
-
-
-def _stores_nothing(run: RunFacts, key: Key) -> Any:
-    return run.kind == "none" and not run.optimum and "the kind none stores nothing"
-
-
-def _capacity(run: RunFacts, key: Key) -> Any:
-    if run.scenario.table.budget and key[0] != "budget":
-        # A node with a capacity of its own leaves its share to the others.
-        return key[0] == "defaults" and "[budget] sets the capacities"
-    if run.kind == "none":  # which still searches the caches
-        searched = run.scenario.table.tariff.search or any(n.lookup for n in run.nodes.values())
-        return not searched and _stores_nothing(run, key)
-    # Under the other kinds, a capacity counts even where nothing is stored.
-    plain = run.kind in (ON_PATH | NEVER_EVICT | {"crc", "ccn"}) - {"probcache"}
-    return plain and key[0] != "budget" and _each_node(run, key, run.bypassed)
-
-
-def _ample_capacity(run: RunFacts, key: Key) -> Any:
-    nodes = run.caches if key[0] == "budget" else _nodes_of(run, key)
-    ample = run.kind in _BLIND_TO_ROOM and nodes and all(map(run.holds_everything, nodes))
-    return ample and "the whole catalog fits in each cache"
-
-
-def _top(run: RunFacts, key: Key) -> Any:
-    budget = run.scenario.table.budget
-    return budget and budget.split != "consolidated" and 'it is for split = "consolidated"'
-
-
-def _price(run: RunFacts, key: Key) -> Any:
-    def priced(node: str) -> Any:
-        steps = run.scenario.prices.get(node, {}).get("")
-        return run.no_cache(node) or (steps and steps[0][0] == 0 and "priced by the prices file")
-
-    return run.built_in and _each_node(run, key, priced)
-
-
-def _eviction(run: RunFacts, key: Key) -> Any:
-    def roomy(node: str) -> Any:
-        return run.no_cache(node) or (run.holds_everything(node) and "large enough for the catalog")
-
-    return run.built_in and (_policy_unasked(run, key) or _each_node(run, key, roomy))
-
-
-def _policy_unasked(run: RunFacts, key: Key) -> Any:
-    """Partitions limit every strategy, and one that shrinks asks the policy for victims."""
-    if key[-1] == "eviction":
-        shared_out = run.partitioned
-    else:
-        shared_out = key[-1] == "partitions" or any("rebalance" in p for p in run.policies)
-    unasked = run.kind in NEVER_EVICT or run.kind == "crc"
-    sure = run.built_in and run.workload_only and not shared_out
-    return sure and unasked and f"{run.kind} never asks the policy for a victim"
-
-
-def _one_class(run: RunFacts, key: Key) -> Any:
-    single = run.built_in and run.table.zipf and not run.table.classes and run.workload_only
-    return single and "all requests are of one class; see workload.classes"
-
-
-def _users(run: RunFacts, key: Key) -> Any:
-    if run.kind not in ("random-1", "random-2"):
-        return run.built_in and "only random-1 and random-2 use it"
-    clients = run.workload.access_nodes
-    return _each_node(
-        run, key, lambda n: run.no_cache(n) or (n not in clients and "without clients")
-    )
-
-
-def _daemons_only(run: RunFacts, key: Key) -> Any:
-    return run.on == "sim" and "sim opens no sockets"
-
-
-# The workload
-
-
-def _stated_by_all(run: RunFacts, key: Key) -> Any:
-    return key[-1] not in run.workload.consulted and "every object states its own"
-
-
-def _origins(run: RunFacts, key: Key) -> Any:
-    sets_clients = not run.table.clients and "clients" in run.workload.consulted
-    return not (sets_clients or run.scenario.table.budget) and _stated_by_all(run, ("origin",))
-
-
-def _times(run: RunFacts, key: Key) -> Any:
-    if not run.ignores_times:
-        return None
-    if run.table.pace == "closed":
-        return "the closed pace sends each request when another has ended"
-    return "the sequential pace waits for each request, and no algorithm here reads the time"
-
-
-def _arrivals(run: RunFacts, key: Key) -> Any:
-    timed = "rate" not in run.workload.consulted and not run.table.crowds
-    return timed and "the trace has its own times, unless workload.rate is set"
-
-
-def _trace_time(run: RunFacts, key: Key) -> Any:
-    return "rate" in run.workload.consulted and "the times come from workload.rate"
-
-
-def _limit(run: RunFacts, key: Key) -> Any:
-    count = run.workload.count - sum(crowd.requests for crowd in run.table.crowds)
-    return count < (run.table.limit or 0) and f"the trace ends after {count:,} requests"
-
-
-def _lifetime(run: RunFacts, key: Key) -> Any:
-    ignored = run.built_in and not run.keeps_windows and not run.table.expire
-    return ignored and f"only crc, cache-all, random-1 and random-2 honour it; {_EXPIRE}"
-
-
-def _eviction_cost(run: RunFacts, key: Key) -> Any:
-    kept = run.kind in NEVER_EVICT or (run.kind == "crc" and not run.option("replace"))
-    sure = run.built_in and not run.partitioned and not run.optimum
-    return sure and kept and f"it is the cost of an eviction, and {run.kind} makes none"
-
-
-def _one_object(run: RunFacts, key: Key) -> Any:
-    return len(run.workload.catalog) == 1 and "there is only one object"
-
-
-def _equally_popular(run: RunFacts, key: Key) -> Any:
-    return run.table.zipf and not run.table.zipf.alpha and "at alpha = 0, all ranks weigh the same"
-
-
-def _contents(run: RunFacts, key: Key) -> Any:
-    return run.table.catalog and "the catalog lists the objects"
-
-
-def _other_contents(run: RunFacts, key: Key) -> Any:
-    count = len(run.workload.catalog) - sum(not crowd.name for crowd in run.table.crowds)
-    differs = run.table.catalog and run.table.zipf and run.table.zipf.contents != count
-    return differs and f"the catalog has {count:,} objects"
-
-
-def _late_shift(run: RunFacts, key: Any) -> Any:
-    at = run.table.classes.shifts[key[-1]].at if run.table.classes else 0
-    return run.outlasts(at - run.workload.start) and "the workload ends before it"
-
-
-# Strategies
-
-
-def _parallel(run: RunFacts, key: Key) -> Any:
-    instant = not any(run.nodes[node].lookup for node in run.caches)
-    return run.built_in and instant and "no cache has a lookup time"
-
-
-def _late_expiry(run: RunFacts, key: Key) -> Any:
-    seconds = run.built_in and run.option(str(key[-1]))
-    # Ripple's news says how long a copy has left, which takes bytes.
-    if not seconds or (run.kind, key[-1]) == ("ripple", "hold"):
-        return None
-    return run.outlasts(seconds - run.workload.start) and "the workload ends before that time is up"
-
-
-def _default_lifetime(run: RunFacts, key: Key) -> Any:
-    stated = run.built_in and run.keeps_windows and run.workload_only
-    stated = stated and all(item.lifetime for item in run.workload.catalog.values())
-    return stated and "every object has its own"
-
-
-def _memory(run: RunFacts, key: Key) -> Any:
-    given = run.built_in and run.option("demand") not in (None, "learned")
-    return given and "the demand is given, and not learned"
-
-
-def _controller_fault(run: RunFacts, key: Any) -> Any:
-    fault = run.scenario.table.faults[key[-1]].fault
-    return fault not in run.plan.faults and f"{run.kind} has no controller"
-
-
-def _no_negatives(run: RunFacts, key: Key) -> Any:
-    sent = run.option("parallel") or run.option("eager") or run.scenario.faults
-    return run.built_in and not sent and "it prices the negative requests of parallel look-up"
-
-
-def _back_end(run: RunFacts, key: Key) -> Any:
-    users = ("containers",) if key == ("containers",) else ("ssh", "slurm")
-    return run.on not in users and f"it is for --on {_listed(users, 'or')}"
-
-
-# `NODE` stands for `defaults` or `nodes.*`, and `POLICY` for any `eviction`.
-_RULES: list[tuple[str, Rule]] = [
-    *((f"topology.{name}", _link_default) for name in LinkSettings.__struct_fields__),
-    (
-        "topology.format",
-        lambda run, _: not is_file(run.scenario.table.topology) and "the source is not a file",
-    ),
-    (
-        "topology.ignore",
-        lambda run, _: not run.scenario.topology.ignored and "no link would have taken those",
-    ),
-    ("nodes.*", lambda run, key: key[1] not in run.nodes and "the node is left out"),
-    ("defaults.*", _overridden_by_nodes),
-    ("NODE.capacity budget", _capacity),
-    ("budget.top", _top),
-    ("NODE.price prices", _stores_nothing),
-    ("NODE.price", _price),
-    ("NODE.lookup", _without_cache),
-    ("NODE.eviction NODE.users", _overridden_by_strategy),
-    ("NODE.users", _users),
-    ("NODE.mqtt NODE.metrics NODE.limits.connections NODE.limits.patience", _daemons_only),
-    ("NODE.limits.headers", lambda run, _: run.workload_only and "no object has HTTP headers"),
-    ("POLICY", _eviction),
-    ("POLICY.*", _policy_unasked),
-    ("POLICY.weights POLICY.comparisons", _one_class),
-    ("workload.size workload.zipf.size workload.lifetime workload.cost", _stated_by_all),
-    ("workload.lifetime", _lifetime),
-    ("workload.expire", lambda run, _: not run.lifetimes and "no object has a lifetime"),
-    ("workload.expire", _stores_nothing),
-    ("workload.cost", _eviction_cost),
-    ("workload.origins", _origins),
-    (
-        "workload.clients",
-        lambda run, _: "clients" not in run.workload.consulted and "the trace names its nodes",
-    ),
-    (
-        "workload.concurrency",
-        lambda run, _: run.table.pace != "closed" and "it is for the closed pace",
-    ),
-    ("workload.arrivals", _arrivals),
-    ("workload.time_unit workload.max_gap", _trace_time),
-    ("workload.rate workload.arrivals workload.speedup", _times),
-    ("workload.time_unit workload.max_gap", _times),
-    ("workload.limit", _limit),
-    ("workload.zipf.contents", _other_contents),
-    ("workload.zipf.alpha workload.zipf.ranking workload.zipf.half_life", _one_object),
-    ("workload.zipf.q", _one_object),
-    ("workload.zipf.q workload.zipf.ranking", _equally_popular),
-    ("workload.classes.shifts.*", _late_shift),
-    ("strategies.*.parallel", _parallel),
-    ("strategies.*.hold strategies.*.period", _late_expiry),
-    ("strategies.*.lifetime", _default_lifetime),
-    ("strategies.*.memory", _memory),
-    (
-        "strategies.*.scale",
-        lambda run, _: run.kind == "crc" and run.option("mu") == 1 and "room is free at mu = 1",
-    ),
-    (
-        "strategies.*.mu",
-        lambda run, _: run.kind == "crc" and run.option("scale") == 0 and "scale is 0",
-    ),
-    ("strategies.*.api", lambda run, key: run.kind == "slices" and _daemons_only(run, key)),
-    ("faults.*", _controller_fault),
-    ("tariff.negative", _no_negatives),
-    # One scenario serves for all back ends, but `local` may mean that `--on` was forgotten.
-    ("hosts containers", lambda run, key: run.on == "local" and _back_end(run, key)),
-]
-# Varying these gives equal rows. A single run has no need of a notice, or gets one elsewhere.
-_RULES_FOR_SWEEPS: list[tuple[str, Rule]] = [
-    ("topology.*", _link_setting_unapplied),
-    ("NODE.capacity budget.total budget.share", _ample_capacity),
-    ("NODE.gateway", _daemons_only),
-    ("workload.zipf.contents", _contents),
-    ("dilation", lambda run, _: run.on == "sim" and "nodes take no time on sim"),
-    ("hosts containers", _back_end),
-]
 
 
 @functools.cache
@@ -376,7 +43,7 @@ def _reason(runs: Sequence[RunFacts], key: Key, table: list[tuple[str, Rule]]) -
 def _unused(runs: Sequence[RunFacts], key: Key, value: Any) -> Iterator[tuple[Key, str]]:
     if not value:  # 0, false or an empty table asks for nothing
         return
-    if key and (reason := _reason(runs, key, _RULES)):
+    if key and (reason := _reason(runs, key, RULES)):
         yield key, reason
     elif isinstance(value, dict | list) and key != ("topology", "links"):
         for part, inner in value.items() if isinstance(value, dict) else enumerate(value):
@@ -396,13 +63,13 @@ def notices(plans: Iterable[deploy.Plan], on: str) -> dict[Key, str]:
     unused = _unused(runs, (), runs[0].scenario.document)
     found = {key: f"{_spell(key)} has no effect: {reason}" for key, reason in unused}
     # Here one strategy is enough, since ignoring a lifetime gives it an edge over the others.
-    ignoring = [run.plan.label for run in runs if run.kind != "none" and _lifetime(run, ())]
+    ignoring = [run.plan.label for run in runs if run.kind != "none" and lifetime_ignored(run, ())]
     if ignoring and runs[0].lifetimes and not runs[0].outlasts(min(runs[0].lifetimes)):
         honouring = [run.plan.label for run in runs if run.keeps_windows]
-        others = f", but honoured by {_listed(honouring)}" if honouring else ""
+        others = f", but honoured by {in_words(honouring)}" if honouring else ""
         if ("workload", "lifetime") not in found:
-            who = _listed(ignoring)
-            found[MIXED] = f"the objects' lifetime is ignored by {who}{others}; {_EXPIRE}"
+            who = in_words(ignoring)
+            found[MIXED] = f"the objects' lifetime is ignored by {who}{others}; {EXPIRE}"
     return found
 
 
@@ -411,4 +78,4 @@ def why_not_vary(plans: Iterable[deploy.Plan], on: str, key: Key) -> str | None:
     runs = [RunFacts(plan, on) for plan in plans]
     if key[0] == "strategies" and len(key) > 1 and all(r.plan.label != key[1] for r in runs):
         return "--only leaves that strategy out"
-    return _reason(runs, key, _RULES) or _reason(runs, key, _RULES + _RULES_FOR_SWEEPS)
+    return _reason(runs, key, RULES) or _reason(runs, key, RULES + RULES_FOR_SWEEPS)

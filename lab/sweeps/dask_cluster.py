@@ -26,13 +26,14 @@ def _by_name(function: Callable[..., Any]) -> Callable[..., Any]:
 class DaskCluster(Executor):
     def __init__(self, address: str) -> None:
         try:
-            import distributed.comm
+            import distributed
+            from distributed.comm.addressing import get_address_host_port
         except ImportError:
             problem = "it needs Dask: pip install 'cachemesh[cluster]'"
             raise InputError(problem, "--cluster") from None
         try:
             # A client with a malformed address would hang as it closes.
-            distributed.comm.get_address_host_port(address)
+            get_address_host_port(address)
         except (ValueError, NotImplementedError):
             problem = f"{address!r} is not an address: write HOST:PORT or tcp://HOST:PORT"
             raise InputError(problem, "--cluster") from None

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ...deploy import Plan
 from ...scenario.overrides import parts_of
 from ..runner import unused_keys
-from ..runner.unused_keys import Key
+from ..runner.key_rules import Key
 
 
 class Findings(NamedTuple):

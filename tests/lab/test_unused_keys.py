@@ -30,6 +30,8 @@ FILES = {
     "full.csv": "time,node,name,size\n" + "".join(f"{i},a,o{i % 3},900\n" for i in range(9)),
     "catalog.csv": "name,size,origin,lifetime,cost\n"
     + "".join(f"o{i},1000,o,0.05,{i}\n" for i in range(7)),
+    "web.csv": "time,name,status\n"
+    + "".join(f"{i // 3},o{i % 5},{404 if i % 4 else 200}\n" for i in range(40)),
     "names.csv": "name\n" + "".join(f"o{i}\n" for i in range(7)),
     "prices.csv": "node,name,price\nm,,3\na,,4\n",
     "links.csv": "a,b,cost\no,m,2\nm,a,3\n",
@@ -43,6 +45,7 @@ SEQUENTIAL = {"workload.pace": "sequential"}
 CATALOG = {"workload.catalog": "catalog.csv", "workload.zipf.contents": 7}
 STATED = {"topology.links": chain("o", "m", "a", delay="2ms")}
 FILE = {"topology": {"source": "links.csv"}}
+MOVING = {"workload.zipf.moving.every": 0.1, "workload.clients": ["a", "m"]}
 POLICIES = ("lru", "lfu")
 PARTS = {"kind": "lru", "partitions": [1, 1]}
 
@@ -96,6 +99,18 @@ CASES = [
     ("workload.time_unit", ("s", "ms"), trace("untimed.csv"), trace("timed.csv")),
     ("workload.max_gap", (0.1, 0.2), trace("timed.csv", rate=1), trace("timed.csv")),
     ("workload.speedup", (2, 9), trace("timed.csv", pace="closed"), trace("untimed.csv")),
+    ("workload.statuses", ([200, 404], [200]), trace("timed.csv"), trace("web.csv")),
+    ("workload.size_unit", ("KB", "B"), trace("timed.csv"), trace("full.csv")),
+    (
+        "workload.time_resolution",
+        (1, 0),
+        trace("web.csv", rate=9),
+        trace("web.csv", statuses=[404]),
+    ),
+    ("workload.zipf.moving", ({"every": 0.1}, {"every": 9}), {}, {"workload.clients": ["a", "m"]}),
+    ("workload.rate", (10, 1000), None, CLOSED | MOVING),
+    ("strategies.it.interval", (0.1, 9), kind("slices"), kind("plan-local")),
+    ("strategies.it.eviction", POLICIES, kind("grd"), None),
     ("workload.limit", (21, 30), trace("timed.csv"), None),
     ("workload.limit", (19, 30), None, trace("timed.csv")),
     ("workload.size", (500, 1000), trace("full.csv"), trace("timed.csv")),
