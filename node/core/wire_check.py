@@ -24,7 +24,7 @@ class WireCheck:
     def __init__(self, node: str, own: tuple[type[Message], ...]) -> None:
         self._node = node
         self._known = {*LINK_MESSAGES, *own}
-        tags = {kind.__struct_config__.tag: kind for kind in LINK_MESSAGES}
+        tags: dict[Any, type] = {kind.__struct_config__.tag: kind for kind in LINK_MESSAGES}
         for kind in own:
             if not (isinstance(kind, type) and issubclass(kind, Message)):
                 raise self._error(kind, "it is in `messages`, but is no subclass of Message")
