@@ -139,6 +139,11 @@ class Reader(Struct, eq=False):
             self.steer, self.note = steer, note
             self._pipeline.proceed(self)
 
+    def start_over(self, steer: Steer | None = None) -> None:
+        """Proceed like a retry, so that a fill that it has caused makes it no hit."""
+        self.since = self.arrived
+        self.proceed(steer)
+
     def refuse(self, reason: str, detail: str = "") -> None:
         """Send a nack. If the cause may pass, an access node tries again instead."""
         self._pipeline.refuse(self, reason, detail)

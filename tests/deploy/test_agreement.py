@@ -4,7 +4,7 @@ import dataclasses
 import random
 
 import pytest
-from schedules import KINDS, random_scenario, variants
+from schedules import random_scenario, variants
 
 from cachemesh.scenario import load
 from cachemesh.scenario.loading import from_document
@@ -46,13 +46,15 @@ def test_random_concurrent_scenarios_with_faults_agree(seed, tmp_path):
     """The bounds are those of docs/faults.md. A race may fall either way, so none is exact."""
     draw = random.Random(seed)
     kind = draw.choice(["lce", "lcd", "crc", "oc3n", "occ", "ripple", "hash", "exclusive"])
-    assert kind in KINDS
     scenario = random_scenario(seed, draw.choice(variants(kind)), REQUESTS, rate=40, timeout=3)
-    (simulated, _), (real, _) = on_both(scenario, tmp_path, 3)
+    (simulated, expected), (real, rows) = on_both(scenario, tmp_path, 3)
     assert simulated["audit"]["balanced"] and real["audit"]["balanced"]
     assert real["faults"]
     for count in ("hits", "misses", "failed"):
         assert real[count] == pytest.approx(simulated[count], abs=0.1 * REQUESTS), count
     assert real["cost"]["total"] == pytest.approx(simulated["cost"]["total"], rel=0.15)
-    mean = simulated["latency_ms"]["mean"]
-    assert real["latency_ms"]["mean"] == pytest.approx(mean, rel=0.25, abs=25)
+    close = [
+        float(row["latency_ms"]) == pytest.approx(float(model["latency_ms"]), rel=0.2, abs=20)
+        for row, model in zip(rows, expected, strict=True)
+    ]
+    assert sum(close) >= 0.7 * REQUESTS

@@ -21,6 +21,8 @@ async def check_books(network, outcomes):
         assert book["under_way"] == book["other_clients"] == book["uncounted"] == 0, found
     if network.plan.strategy["kind"] not in PLANNERS:
         assert unearned(outcomes) == []
+        names = {outcome.request.name for outcome in outcomes}
+        assert names == {outcome.request.name for outcome in outcomes if outcome.status != "hit"}
     return found
 
 

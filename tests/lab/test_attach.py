@@ -112,6 +112,7 @@ def test_a_running_clock_is_left_alone_and_other_clients_are_noticed(busy):
     assert clock(busy) >= before + 0.59  # the workload's own length
     assert (summary["label"], summary["failed"]) == ("crc", 0)
     assert any("other clients" in warning for warning in summary["warnings"])
+    assert summary["audit"]["balanced"], summary["audit"]
     assert any("has the seed 1, not 2" in warning for warning in summary["warnings"])
 
 

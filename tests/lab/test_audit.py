@@ -1,8 +1,10 @@
 """The books of a run, and the status and cost of requests that ask again."""
 
+import dataclasses
+
 import pytest
 from books import check_books
-from schedules import KINDS, variants
+from schedules import KINDS, random_scenario, variants
 
 from cachemesh import lab
 from cachemesh.lab.metrics.audit import about_audit, audit
@@ -11,6 +13,7 @@ from cachemesh.lab.metrics.tally import Tally
 from cachemesh.node.core.ledger import Ledger
 from cachemesh.protocol.consumer import Download
 from cachemesh.scenario import load
+from cachemesh.scenario.loading import from_document
 from support import CASES, chain, drive, run, scenario_of, simulated
 
 OPEN = {"pace": "open"}
@@ -44,6 +47,38 @@ async def test_objects_that_are_asked_for_once_all_miss(kind, fault, tmp_path):
         outcomes = await drive(network)
         await check_books(network, outcomes)
     assert {outcome.status for outcome in outcomes} == {"miss"}
+
+
+@pytest.mark.parametrize(
+    "strategy",
+    [
+        {"kind": "lce", "parallel": True},
+        {"kind": "exclusive", "parallel": True},
+        {"kind": "oc3n", "eager": True, "ttl": 3},
+        {"kind": "none"},
+    ],
+    ids=lambda table: table["kind"],
+)
+async def test_objects_of_several_windows_balance_under_faults(strategy):
+    for seed in range(5):
+        drawn = random_scenario(seed, strategy, 10, rate=80)
+        nodes = {name: {"capacity": "6MB", "lookup": "20ms"} for name in drawn.nodes}
+        changes = {"workload.zipf.size": "2.5MB", "nodes": nodes, "defaults.price": 0}
+        scenario = from_document(drawn.document, drawn.path, changes)
+        async with simulated(dataclasses.replace(scenario, faults=drawn.faults)) as network:
+            await check_books(network, await drive(network))
+
+
+def test_a_push_that_came_too_early_to_keep_leaves_its_request_a_miss(tmp_path):
+    # The search waits for `far`, and by then the push has let go of its first segments.
+    links = [*chain("o", "a", delay="1ms"), *chain("a", "far", delay="2.5ms", cost=0.1)]
+    strategy = {"kind": "oc3n", "eager": True}
+    scenario = scenario_of(
+        tmp_path, links, [(0, "a", "x", 5_000_000)], strategy, defaults={"price": 0}
+    )
+    summary, (row,) = run(scenario, tmp_path)
+    assert (row["status"], summary["counters"]["duplicates"]) == ("miss", 1)
+    assert summary["audit"]["origin_bytes"]["in_vain"] == 5_000_000
 
 
 def test_an_attempt_that_left_no_copy_is_lost(tmp_path):

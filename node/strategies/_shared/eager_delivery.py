@@ -74,7 +74,7 @@ class Eager(Pusher):
             if delivery.wanted:
                 self._hand_over(transfer, reader)
             else:
-                reader.proceed(Steer(transfer.target))
+                reader.start_over(Steer(transfer.target))
         self._count(delivery)
 
     def _count(self, delivery: _Delivery) -> None:
@@ -86,4 +86,4 @@ class Eager(Pusher):
 
     def _give_up(self, number: int, holder: str) -> None:
         self._node.counters["strategy_timeouts"] += 1
-        self.waiting.pop((number, holder))[0].proceed(Steer(holder))
+        self.waiting.pop((number, holder))[0].start_over(Steer(holder))
