@@ -85,10 +85,8 @@ class Follower:
             trend = self._trends[reading.id, home] = former.get((reading.id, home)) or Trend()
             wanted = trend.capacity(reading.period.working_set, reading.capacity, bounds)
             more = min(wanted - reading.capacity, rooms[home], max(spare, 0))
-            heir = trend.destination(
-                *self._costs(held, self._candidates(held, bounds, rooms, slices))
-            )
-            if heir:
+            candidates = self._candidates(held, bounds, rooms, slices)
+            if heir := trend.destination(*self._costs(held, candidates)):
                 rooms[heir] -= reading.capacity
                 self._order(heir, "create", "slice_moves", **held.migration())
             elif more:

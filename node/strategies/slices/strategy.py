@@ -122,9 +122,8 @@ class Slices(Strategy):
         own, fetcher = self._slice(transfer.name), transfer.state
         if fetcher is not None:
             del fetcher.fetching[transfer]
-            length = (
-                0 if transfer.revalidated else _length(head.info, transfer.first, transfer.stop)
-            )
+            stop = 0 if transfer.revalidated else transfer.stop
+            length = _length(head.info, transfer.first, stop)
             fetcher.count(transfer.name, head.info, fetches=1, fetched_bytes=length)
             self._save_soon()
         if own is None:
