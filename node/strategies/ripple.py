@@ -34,8 +34,9 @@ from ..core.reader import Reader
 from ..core.status import LISTED
 from ..core.transfer import Transfer
 from ..routing.distances import DistanceTable
-from ..routing.shortest_paths import GRAIN, grains
+from ..routing.shortest_paths import GRAIN
 from ..store.store import Copy
+from ._shared.candidates import Candidates
 from ._shared.facility import FacilityOptions, Periodic
 
 if TYPE_CHECKING:
@@ -97,7 +98,7 @@ class Ripple(Periodic):
         self.pointers = node.table()  # by object; without one, the origin is the nearest holder
         self.books = node.table()
         self.distances = node.distances()
-        self._nearer: dict[str, list[tuple[str, int, int]]] = {}
+        self._candidates = Candidates(node)
         self._full: dict[str, tuple[int, float]] = {}  # by node: its free bytes, and until when
         self._own_name = encode(node.name)
 
@@ -131,10 +132,10 @@ class Ripple(Periodic):
             return b""
         asker, book = decode_note(reader.note, str), self._book(reader.name)
         best, surplus, potentials = None, 0, book.potentials
-        nearer = self._nearer_to(asker)
+        nearer = self._candidates[asker]
         if nearer:
             book.counts[asker] = book.counts.get(asker, 0) + 1
-        for candidate, saving, price in nearer:
+        for candidate, saving, price, _ in nearer:
             potential = potentials[candidate] = potentials.get(candidate, 0) + saving
             if potential - price > surplus and self._has_room(candidate, info.size):
                 best, surplus = candidate, potential - price
@@ -151,27 +152,9 @@ class Ripple(Periodic):
         if book.distances is not self.distances:
             book.distances, book.potentials = self.distances, {}
             for asker, count in book.counts.items():
-                for candidate, saving, _ in self._nearer_to(asker):
+                for candidate, saving, _, _ in self._candidates[asker]:
                     book.potentials[candidate] = book.potentials.get(candidate, 0) + count * saving
         return book
-
-    def _nearer_to(self, asker: str) -> list[tuple[str, int, int]]:
-        """The caches that are nearer to it than this node, by name: by how much, and the price.
-
-        The price of a node that the data does not pass includes its fill.
-        """
-        adverts = self.node.adverts
-        if asker not in self._nearer and asker in adverts:
-            row, here = self.distances[asker], self.distances[self.node.name]
-            far = row.get(self.node.name, 0)
-            passed = self.distances.route(asker, self.node.name)
-            fills = {k: 0 if k in passed else cost for k, cost in here.items()}
-            self._nearer[asker] = sorted(
-                (name, far - distance, grains(adverts[name].price) + fills[name])
-                for name, distance in row.items()
-                if distance < far and name in fills and adverts[name].capacity
-            )
-        return self._nearer.get(asker, [])
 
     def _has_room(self, name: str, size: int) -> bool:
         """As far as this node knows: it hears of a full cache only when that declines a gift."""
@@ -277,7 +260,7 @@ class Ripple(Periodic):
 
     def routes_changed(self) -> None:
         self.distances = self.node.distances()
-        self._nearer.clear()
+        self._candidates = Candidates(self.node)
         self._full.clear()
 
     def start(self) -> None:
