@@ -43,6 +43,7 @@ OPTIONS = {
     "slices": [{"tenants": {"t": {"prefixes": ["/n0/", "/n1/"], "quota": 200, "slices": _SLICES}}}],
     "oc3n": [{"ttl": 2, "period": 1.5}, {"hold": 0.5}],
     "occ": [{"period": 1.5}, {"hold": 0.5}],
+    "adaptive": [{"memory": 0.1}],
 }
 KINDS = STRATEGIES.built_in()
 _REPAIRS = {"kill": "restart", "pause": "resume", "cut": "heal"}

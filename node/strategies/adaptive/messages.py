@@ -1,4 +1,4 @@
-"""Adaptive's messages. Counts and worths travel as small integers, which take one to three bytes."""
+"""Adaptive's messages. Counts and worths travel as small integers, to save bytes."""
 
 import heapq
 import math

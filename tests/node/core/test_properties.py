@@ -28,6 +28,8 @@ STRATEGIES = {
     "ripple": {},
     "ripple-period": {"kind": "ripple", "period": 0.15},
     "ripple-hold": {"kind": "ripple", "hold": 0.05},
+    "adaptive": {},
+    "adaptive-brief": {"kind": "adaptive", "memory": 0.5},
     "occ": {},
     "occ-period": {"kind": "occ", "period": 0.15},
     "occ-hold": {"kind": "occ", "hold": 0.05},
@@ -181,7 +183,19 @@ async def test_crc_expectations_match_their_definition_after_concurrent_misses(v
 
 @pytest.mark.parametrize(
     "label",
-    ["none", "lce", "crc", "oc3n", "occ", "ripple", "ccn", "hash", "multicast", "exclusive"],
+    [
+        "none",
+        "lce",
+        "crc",
+        "oc3n",
+        "occ",
+        "ripple",
+        "ccn",
+        "hash",
+        "multicast",
+        "exclusive",
+        "adaptive",
+    ],
 )
 async def test_retrieval_and_fill_are_the_bytes_on_the_links(label):
     for seed in FEW_SEEDS if label in VARIANTS else SEEDS:
