@@ -1,14 +1,21 @@
 """`report.html`: one file that opens offline, made from a result folder alone."""
 
+import re
+import traceback
+from importlib import metadata
 from pathlib import Path
 
 import jinja2
 
+from ...deploy.network import RunError
 from ...scenario.config.errors import InputError
 from .. import headline, results
 from ..optimum.ratios import describe
 from ..results import Results
 from . import charts, maps, parallel, timeline
+
+_LIBRARIES = ("matplotlib", "networkx", "numpy", "scipy")
+_BAD_CALL = re.compile("(keyword|keyword-only|positional) argument")
 
 
 def write_report(stored: Results) -> Path:
@@ -16,10 +23,27 @@ def write_report(stored: Results) -> Path:
         raise InputError("no strategy in it ran to its end", file=stored.folder)
     try:
         page = _render(stored)
-    except (KeyError, ValueError, TypeError, jinja2.UndefinedError) as error:
-        raise InputError(f"its files are damaged: {error!r}", file=stored.folder) from None
+    except Exception as error:
+        if library := _library_behind(error):
+            raise RunError(
+                f"the report was not written, because {library} failed: {error!r}. The results in "
+                f"{stored.folder} are kept; try `cachemesh report` with a newer release of it"
+            ) from error
+        if isinstance(error, KeyError | ValueError | TypeError | jinja2.UndefinedError):
+            raise InputError(f"its files are damaged: {error!r}", file=stored.folder) from None
+        raise
     stored.report.write_text(page, "utf-8")
     return stored.report
+
+
+def _library_behind(error: Exception) -> str | None:
+    """The library that raised it. What is missing or wrong in a file fails in our own code."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        if package in _LIBRARIES:
+            return f"{package} {metadata.version(package)}"
+    # A call that does not fit a library's function never enters it.
+    return "a library" if isinstance(error, TypeError) and _BAD_CALL.search(str(error)) else None
 
 
 def _render(stored: Results) -> str:

@@ -6,7 +6,7 @@ import re
 from collections.abc import AsyncIterator, Iterator
 
 from aiohttp import web
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client import generate_latest
 from prometheus_client.core import (
     CounterMetricFamily,
     GaugeMetricFamily,
@@ -20,6 +20,8 @@ from ..core.node import Node
 from ..daemon.daemon import Daemon
 from ..http.app_server import serving
 
+_CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"  # older clients have no name for it
+
 
 @contextlib.asynccontextmanager
 async def serve(daemon: Daemon) -> AsyncIterator[str]:
@@ -27,7 +29,7 @@ async def serve(daemon: Daemon) -> AsyncIterator[str]:
 
     async def metrics(request: web.Request) -> web.Response:
         body = generate_latest(_Collector(node))
-        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+        return web.Response(body=body, headers={"Content-Type": _CONTENT_TYPE})
 
     async def health(request: web.Request) -> web.Response:
         # Always 200: restarting a node does not mend its neighbours, and would empty its cache.
