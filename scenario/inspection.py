@@ -9,15 +9,14 @@ import networkx as nx
 from .config.decoding import head, is_binary
 from .config.errors import InputError, unknown
 from .config.schema import convert
-from .files.bare_tables import weigh
-from .files.columns import find_header, is_sure_header, without_header
+from .files.bare_tables import has_request_header, weigh
+from .files.columns import without_header
 from .files.foreign import ForeignFormat
 from .topology import formats as topologies
 from .topology.topology import largest_part, link_notices
 from .workload import trace_options
 from .workload.traces import topology_format
 from .workload.traces.census import Census
-from .workload.traces.column_roles import TITLES
 from .workload.traces.replay import Replay, open_files
 from .workload.traces.trace_file import Timed, TraceFile, spell
 
@@ -84,17 +83,16 @@ def _is_trace(path: Path) -> bool:
         return True
     layout = without_header(path, start)
     evidence = weigh(layout)
-    if kind is None:
-        headers = (find_header(path, start, TITLES, [column], {}) for column in ("name", "time"))
-        return not evidence.links or any(header and is_sure_header(header) for header in headers)
-    if not evidence.links:
+    if kind and not (evidence.links and layout.width == 3):
         return True
-    if not all(row[-1].isdecimal() for row in layout.sample):  # as sizes are
-        return False
-    if layout.width == 3:
+    if kind and all(row[-1].isdecimal() for row in layout.sample):  # as sizes are
         problem = "this could be links or requests; add --format edges or --format time-id-size"
         raise InputError(problem, f"line {layout.start + 1}", path)
-    return True
+    try:
+        topologies.read_topology(path)
+    except InputError:  # neither reader takes it, so show the likelier one's reason
+        return not evidence.links or has_request_header(path, start)
+    return False
 
 
 def _topology(kind: str, graph: nx.Graph, notices: list[str]) -> Inspection:

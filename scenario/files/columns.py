@@ -52,7 +52,7 @@ class Layout:
 
     def has_pointed_ids(self) -> bool:
         """Whether every name is like 12.0, as pandas writes a column of whole numbers."""
-        return all(re.fullmatch(r"\d+\.0", name) for name in self.values("name"))
+        return all(re.fullmatch(r"-?\d+\.0", name) for name in self.values("name"))
 
     def notices(self) -> Iterator[str]:
         yield from passed_over(self.above)
@@ -188,7 +188,7 @@ def find_header(
             sample = [cells for cells in sample if cells != titles]
             layout = Layout(path, separator, number, len(titles), titles, {}, {}, sample, above)
             valued = any(title[:1].isdecimal() for title in titles)
-            if valued and not named and could_be_row(titles, sample):
+            if valued and not named and (separator == SPACES or could_be_row(titles, sample)):
                 continue
             if score < 2 and not named and _is_data(layout, start[index:]):
                 continue
@@ -229,7 +229,12 @@ def check_above(layout: Layout) -> None:
         raise InputError(problem, f"line {rows[0]}", layout.path)
 
 
-def place_columns(layout: Layout, columns: Columns, mapped: Mapping[str, str | int]) -> None:
+def place_columns(
+    layout: Layout,
+    columns: Columns,
+    mapped: Mapping[str, str | int],
+    advice: str = "give one of them that title",
+) -> None:
     plain, meaning = [plain_title(title) for title in layout.titles], Vocabulary(columns).meaning
     where = f"line {max(1, layout.start + (not plain))}"
     for column, given in mapped.items():
@@ -258,7 +263,7 @@ def place_columns(layout: Layout, columns: Columns, mapped: Mapping[str, str | i
             first, second = (at for _, at in rivals[:2])
             if not layout.sample or layout.cells(first) != layout.cells(second):
                 a, b = layout.titles[first], layout.titles[second]
-                problem = f"both {a!r} and {b!r} could be the {column}; give one of them that title"
+                problem = f"both {a!r} and {b!r} could be the {column}; {advice}"
                 raise InputError(problem, where, layout.path)
         if rivals:
             layout.places[column] = rivals[0][1]

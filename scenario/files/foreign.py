@@ -49,6 +49,7 @@ _TEXT = (
     ),
     ("a Pajek network", r"^\*(?i:vertices)\s+\d", _by_networkx("nx.read_pajek(FILE)")),
     ("GEXF", r"<gexf\b", _by_networkx("nx.read_gexf(FILE)")),
+    ("Trivial Graph Format", r"\A(\d+( [^\d\n].*)?\n)++#\n\d+ \d", "keep only the lines below #"),
     ("a LEDA graph", r"^LEDA\.GRAPH", _by_networkx("nx.read_leda(FILE)")),
     (
         "Cytoscape's JSON",
@@ -140,7 +141,9 @@ def refuse_foreign_text(path: Path, start: Head) -> None:
         if re.search(mark, text, re.MULTILINE):
             raise _refusal(what, advice, path)
     rows = [re.split(r"[\s,;]+", line[:2000]) for _, line in start if line[0] != "#"]
-    if _is_matrix([[cell for cell in row if cell] for row in rows]):
+    rows = [[cell for cell in row if cell] for row in rows]
+    # It may stand below its size, or have its nodes' names above it and beside it.
+    if any(map(_is_matrix, (rows, rows[1:], [row[1:] for row in rows[1:]]))):
         reading = "nx.from_numpy_array(numpy.loadtxt(FILE))"
         raise _refusal("an adjacency matrix", _by_networkx(reading), path)
 

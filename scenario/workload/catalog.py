@@ -9,16 +9,9 @@ from ..config.units import parse_time
 from ..files.cells import parse_bytes, parse_number
 from ..files.rows import Row, rows
 from ..files.titles import Titles
+from ..files.trace_titles import NAME_TITLES, SIZE_TITLES
 from .workload import MAX_OBJECT_NAME, Item
 
-NAME_TITLES = Titles(
-    ("object", "content", "url", "uri", "obj", "obj_id", "object_id", "content_id", "lbn", "lba"),
-    ("id", "key", "item", "item_id", "path", "file", "filename", "request_uri", "cs_uri_stem"),
-)
-SIZE_TITLES = Titles(
-    ("bytes", "obj_size", "object_size", "content_size", "file_size", "content_length"),
-    ("length", "len", "bytes_sent", "body_bytes_sent", "sc_bytes", "response_size"),
-)
 _COLUMNS = {
     "name": NAME_TITLES,
     "size": SIZE_TITLES,

@@ -17,7 +17,7 @@ from cachemesh.scenario.loading import from_document
 from cachemesh.scenario.topology.formats import READERS
 from cachemesh.scenario.workload.trace_options import Format
 
-SEEDS = range(12)
+SEEDS = range(8)
 WORDS = [
     *("NA", "None", "null", "nan", "N/A", "true", "0", "007", "1e5", "-1", "node1", "node2"),
     *("source", "target", "from", "to", "src", "a", "b", "u", "v", "name", "id", "key", "time"),

@@ -88,6 +88,9 @@ def test_a_resaved_trace_gives_the_same_requests(form, load):
         ("50 7 z 1\n60 8 z 3\n", {"columns": {"name": 2, "time": 4, "size": 1}}),
         ("id,url,t,bytes,status\n1,7,1,50,hit\n2,8,3,60,miss\n", {}),
         ("time,id,size\n1.0,7.0,50.0\n3.0,8.0,60.0\n", {}),
+        ("time,id,size,count\n1,7,50,1\n3,8,60,2\n", {}),
+        ("time,src,dst,url,size\n1,x,y,7,50\n3,x,y,8,60\n", {}),
+        ("date,time,id,size\n19700101,000001,7,50\n19700101,000003,8,60\n", {}),
         ("1000 7 50\n3000 8 60\n", {"time_unit": "ms"}),
         ("request_time,time_local,id,size\n0.2,1,7,50\n0.4,3,8,60\n", {}),
         (
@@ -206,6 +209,8 @@ def test_rates_do_not_count_the_time_before_the_first_request(load):
         ("1:a:50\n2:a:50\n", "looks like a record"),
         ("a\n#b\na\n", "line 2: this could be a name or a comment"),
         ("id,time,video\n1,0,x\n2,0,y\n3,1,x\n", "only numbers the rows"),
+        ("name,url\napi,/a\napi,/b\napi,/a\n", "'name' never changes"),
+        ("0 R 4096\n1 W 8192\n2 R 4096\n", "no column is known"),
         ("1,a\ntime,name\n2,a\n", "line 1: this could be a row"),
         ("9 1 5\n3 2 5\n7 1 5\n1 2 5\n0 1 5\n", "no column is known"),
         ("#Fields: date time cs-uri-stem\n2024-02-01 10:00:00\n", "line 2: 2 cells"),

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ...config.decoding import Head, head, lines
 from ...config.errors import InputError
-from ...files.bare_tables import weigh
+from ...files.bare_tables import has_request_header, weigh
 from ...files.cells import is_number, shows_decimal_comma, with_point
 from ...files.columns import (
     COMMENTS,
@@ -41,6 +41,7 @@ _ENDS = {
 _SETTINGS = {name: Titles() for names in LINK_NAMES.values() for name in names}
 _TITLE_LINES = 30
 _EXAMPLE = "source,target,delay_ms,bandwidth_mbps"
+_IF_LINKS = 'if it does list links, set format = "edges"'
 # Marks of a language, and not of a name: only punctuation, a closing mark, or a stray bracket.
 _SYNTAX = re.compile(
     r"[!-/:-@\[-`{-~]+|.*[^:][:;]|[^(]*\).*|.*\([^)]*|[^\[]*\].*|.*\[[^\]]*|.*[=<>].*"
@@ -101,12 +102,12 @@ def read_edges(
         records = list(_titled(layout))
     else:
         layout = without_header(path, start)
+        evidence = weigh(layout)
+        if guessed and (evidence.requests or has_request_header(path, start)):
+            raise InputError(f"this looks like a trace, and not like a topology; {_IF_LINKS}")
         records = _untitled(layout, raw, guessed)
-        if guessed and weigh(layout).requests:
-            raise InputError(
-                "this looks like a trace, with times in its first column; "
-                'if it lists links, set format = "edges"'
-            )
+        if guessed and evidence.scattered:
+            raise InputError(f"read as links, its lines do not join into a network; {_IF_LINKS}")
     for line, a, b, stated, word in records:
         if not (a and b):
             raise InputError("a link needs two nodes; is the file cut short?", f"line {line}")
@@ -201,9 +202,11 @@ def _record(line: int, cells: list[str], dictionary: str, guessed: bool) -> Reco
         )
         raise InputError(problem, where)
     if len(plain) > 1:
-        raise InputError(f"only a header, such as {_EXAMPLE}, can explain these cells", where)
+        problem = f"only a header, such as {_EXAMPLE}, can explain these cells"
+        raise InputError(f"{problem}; if this is a trace, map its columns", where)
     stated = _dictionary(dictionary, where) if dictionary else {}
-    stated |= dict(word.split("=", 1) for word in others if "=" in word)
+    keyed = (word.split("=", 1) for word in others if "=" in word)
+    stated |= {key: value.strip("'\"") for key, value in keyed}
     return Record(line, a, b, stated, "".join(plain))
 
 

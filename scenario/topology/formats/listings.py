@@ -65,7 +65,9 @@ def read_mini_ndn(path: Path) -> RawGraph:
     for where, *ends, rest in links:
         stated = {k.lower(): v for k, v in (word.split("=", 1) for word in rest.split())}
         _need_unit(stated.get("delay", ""), where)
-        a, b = (end if end in raw.labels else listed.get(end.lower(), end) for end in ends)
+        a, b = (
+            end if end in raw.labels else listed.get(end.lower(), end) for end in map(str, ends)
+        )
         # tc reads a bare jitter as µs.
         raw.link(
             a, b, link_settings(raw, stated, {"loss_unit": "%", "delay_unit": "us"}, where), where

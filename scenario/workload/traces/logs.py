@@ -20,6 +20,7 @@ _FORMS: dict[Format, re.Pattern[str]] = {
         r"(?P<status>\d{3}|-)\s++(?P<size>\d{1,18}|-)(?!\S)"
     ),
     "squid": re.compile(
+        r"(?:.{1,200}?:\s)??"  # syslog's prefix
         r"\s*+(?P<time>\d++(?:\.\d++)?)\s++-?\d++\s++(?P<who>\S++)\s++\w++/(?P<status>\d++)\s++"
         r"(?P<size>\d{1,18}|-)\s++(?P<method>\S++)\s++(?P<name>\S++)\s++\S"
     ),

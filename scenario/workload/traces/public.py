@@ -75,17 +75,20 @@ PUBLISHED: dict[Format, Published] = {
 
 @dataclass
 class _RawNames(Layout):
-    """Cells beyond the layout's number are parts of the name."""
+    """Cells beyond the layout's number are parts of the name, if the row has the published form."""
+
+    row: str = ""
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        at, separator = self.places["name"], self.separator
+        at = self.places["name"]
         for number, line in enumerate(lines(self.path), 1):
-            if number > self.start and line.strip() and not line.startswith(COMMENTS):
-                cells = line.split(separator)
-                if (extra := len(cells) - self.width) < 0:
-                    raise self._misfit(len(cells), number)
-                if extra:
-                    cells[at : at + extra + 1] = [separator.join(cells[at : at + extra + 1])]
+            text = line.rstrip(", \n")
+            if number > self.start and text and not text.startswith(COMMENTS):
+                cells = text.split(",")
+                if extra := len(cells) - self.width:
+                    if extra < 0 or not re.fullmatch(self.row, text):
+                        raise self._misfit(len(cells), number)
+                    cells[at : at + extra + 1] = [",".join(cells[at : at + extra + 1])]
                 yield number, cells
 
 
@@ -122,5 +125,5 @@ def by_order(path: Path, start: Head, kind: Format) -> Layout:
     layout = replace(layout, width=width, titles=orders[width])
     if raw:
         layout.sample = [cells for cells in layout.sample if len(cells) == width]
-        return _RawNames(**vars(layout))
+        return _RawNames(**vars(layout), row=published.row)
     return layout

@@ -53,7 +53,7 @@ class TableReader:
         if is_clock(stamps[0]) and "date" not in self._layout.places:
             self.notices.append("its times are read as hours and minutes of a day with no date")
             return parse_clock
-        if re.search(r"\d[-/:]\w", stamps[0]):
+        if "date" in self._layout.places or re.search(r"\d[-/:]\w", stamps[0]):
             return parse_date
         if not (options.time_unit or self._layout.units.get("time")):
             with contextlib.suppress(ValueError):

@@ -11,10 +11,11 @@ from ...files.bare_tables import rises
 from ...files.cells import is_number
 from ...files.columns import COMMENTS, Layout, check_above, find_header, without_header
 from ...files.titles import Vocabulary, plain_title
+from ...files.trace_titles import TITLES
 from ..trace_options import Format, TraceOptions
 from . import public
-from .column_roles import TITLES, place_roles
-from .entries import Entry, Source
+from .column_roles import place_roles
+from .entries import METHODS, Entry, Source
 from .json_lines import json_layout
 from .table_entries import TableReader
 from .w3c import w3c_layout
@@ -58,7 +59,11 @@ def read_table(path: Path, start: Head, kind: Format | None, options: TraceOptio
 
 
 def has_trace_header(path: Path, start: Head) -> bool:
-    return find_header(path, start, TITLES, ["name", "time"], {}) is not None
+    """Links too can have a name or an id, but not a URL, nor both a name and a time."""
+    layout = find_header(path, start, TITLES, ["name"], {})
+    titles = {plain_title(title) for title in layout.titles} - {"id"} if layout else set()
+    columns = {known.column for known in map(Vocabulary(TITLES).meaning, titles) if known}
+    return columns >= {"name", "time"} or not titles.isdisjoint(TITLES["name"].plain)
 
 
 def _layout(
@@ -107,6 +112,8 @@ def _is_time_id_size(layout: Layout) -> bool:
     rows = [row for row in rows if is_number(row[2])]
     if layout.titles or 2 * len(rows) <= len(layout.sample) or not rises(layout.cells(0)):
         return False
+    if {row[1].upper() for row in rows} <= {*METHODS, "R", "W", "READ", "WRITE"}:
+        return False  # time, operation and address
     if layout.width == 3:
         return True
     ids, sizes = ({row[at] for row in rows} for at in (1, 2))
