@@ -187,21 +187,25 @@ class TraceFile:
         """
         tick, long_runs, counts = self._tick, self._long_runs, self._run_lengths()
         for time, run in itertools.groupby(self._stamped(tally), itemgetter(0)):
+            rest = iter(run)
+            first, second = next(rest), next(rest, None)
+            if second is None:
+                yield first
+                continue
+            held = [first, second]
             if not (size := long_runs.get(time, 0)):
-                held = list(itertools.islice(run, _LONGEST_HELD))
+                held += itertools.islice(rest, _LONGEST_HELD - 2)
                 size = len(held)
-                # Rows that only stepped back share no stamp.
-                if size == 1 or (size <= _SHORT_RUN and len({e[3] for _, e in held}) == size):
-                    yield from held
+                if size <= _SHORT_RUN and len({entry[3] for _, entry in held}) == size:
+                    yield from held  # rows that only stepped back share no stamp
                     continue
                 if size == _LONGEST_HELD:
                     size = next(length for at, length in counts if at == time)
                 if size > _SHORT_RUN:
                     long_runs[time] = size
-                run = itertools.chain(held, run)
             tally.spread += size
             step = tick / size
-            for number, (_, entry) in enumerate(run):
+            for number, (_, entry) in enumerate(itertools.chain(held, rest)):
                 yield time + number * step, entry
 
     def _run_lengths(self) -> Iterator[tuple[float, int]]:
