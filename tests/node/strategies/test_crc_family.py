@@ -190,6 +190,7 @@ async def test_two_reservations_that_found_each_other_do_not_wait_for_each_other
         for name, other in ("ab", "ba"):
             crc = network.hosts[name].node.strategy
             # As if each one's search and probe had met the other's former copy.
+            crc.windows.learn("/o/x", Window(99, 99.0))
             crc.probing.offers.put(("/o/x", other), Offer(1_000_000, Window(99, 99.0), 1.0))
             crc.nearest.request = lambda reader, other=other: reader.proceed(Steer(other))
         outcomes = await drive(network)
@@ -228,3 +229,15 @@ async def test_calibration_by_load_fills_a_cache_that_the_default_leaves_half_em
             await drive(network)
             held[calibration] = network.hosts["a"].node.store.used
     assert held["rewards"] < 6000 and held["load"] > 8000
+
+
+async def test_an_offer_that_outlived_its_window_stores_nothing(tmp_path):
+    scenario = scenario_of(tmp_path, chain("o", "a"), [(50, "a", "x")], "crc")
+    async with simulated(scenario) as network:
+        crc = network.hosts["a"].node.strategy
+        # As if a client had cancelled during its probe, and this request had come without one.
+        crc.windows.learn("/o/x", Window(9, 9.0))
+        crc.probing.offers.put(("/o/x", None), Offer(1_000_000, Window(9, 9.0), 1.0))
+        crc.probing.probe = lambda reader, steer: reader.proceed()
+        await drive(network)
+        assert not network.hosts["a"].node.store.copies
