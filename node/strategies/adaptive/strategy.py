@@ -41,7 +41,10 @@ if TYPE_CHECKING:
 
 # An object is weighed just after a request for it, when its counts overstate its rate. So this
 # much of the request in hand is left out.
-_DISCOUNT = 0.5
+_DISCOUNT = 0.25
+# A newcomer must be worth this many times what leaves for it. Counts are noisy, so a swap of near
+# equals saves nothing, and its news costs bytes.
+_MARGIN = 1.75
 
 
 class AdaptiveOptions(StrategyOptions, frozen=True, kw_only=True):
@@ -125,8 +128,10 @@ class Adaptive(Strategy):
         for candidate in self._candidates[asker]:
             cache, saving, price, _ = candidate
             surplus = gains[cache] - _DISCOUNT * saving - price
-            if surplus > most and (surplus := surplus - self.floors.loss(cache, size)) > most:
-                best, most = candidate, surplus
+            if surplus > most:
+                surplus -= _MARGIN * self.floors.loss(cache, size)
+                if surplus > most:
+                    best, most = candidate, surplus
         return best
 
     def _book(self, name: str) -> Book | None:
@@ -201,7 +206,7 @@ class Adaptive(Strategy):
         worth -= grains(node.price(name)) + (0 if passing else node.routes[gift.holder].grains)
         part = node.store.partition_for(name, passing.service_class if passing else 1)
         victims, loss = self.ranking.victims(size, part)
-        if worth > loss:
+        if worth > _MARGIN * loss:
             evicted = self._evict(victims)
             kept = passing.keep(evict=False) if passing else node.fill(name, size, gift.holder)
             copy = node.store.reserved.get(name) if kept else None
@@ -213,7 +218,7 @@ class Adaptive(Strategy):
             if copy is not None:
                 return
         # Where reservations are in the way, that will soon pass: only offers no better are put off.
-        level = pack_worth(max(worth, 0.0) if loss == math.inf else loss)
+        level = pack_worth(max(worth, 0.0) / _MARGIN if loss == math.inf else loss)
         room = self.ranking.room()
         node.route(Decline(gift.holder, node.name, 0, name, gift.counts, room, size, level))
 
@@ -266,6 +271,7 @@ class Adaptive(Strategy):
                 self.holders.spread_news(message)
         elif onward:
             self._advance(message.served)
+            self.floors.forget(holder)  # or one decline would keep large objects away for too long
             self.holders.spread_load(message)
         self.floors.hear(holder, message.room)
 

@@ -33,9 +33,11 @@ def state(network, name):
     return network.hosts[name].node.strategy.status()
 
 
-@pytest.mark.parametrize(("price", "expected"), [(4, "omm"), (5, "oom"), (14, "oom"), (15, "ooo")])
-def test_the_request_in_hand_counts_a_half(price, expected, tmp_path):
-    # m would have saved 5 after one request, and 15 after two.
+@pytest.mark.parametrize(
+    ("price", "expected"), [(7, "omm"), (7.5, "oom"), (17, "oom"), (18, "ooo")]
+)
+def test_the_request_in_hand_counts_three_quarters(price, expected, tmp_path):
+    # m would have saved 7.5 after one request, and 17.5 after two.
     assert adaptive(tmp_path, ["ax"] * 3, {"m": {"price": price}})[1] == expected
 
 
@@ -49,29 +51,30 @@ def test_a_node_on_the_way_keeps_the_data_and_tells_the_others(tmp_path):
 
 
 def test_a_node_off_the_way_must_also_pay_for_its_fill(tmp_path):
-    # b saves 7 per request against its price of 1 and a fill of 13: 3.5, 10.5 and then 17.5.
+    # b saves 7 per request against its price of 1 and a fill of 13: 5.25, 12.25, 19.25.
     summary, servers = adaptive(tmp_path, ["ax"] * 4, {"b": {"price": 1}})
     assert (servers, summary["cost"]["fill"]) == ("ooob", pytest.approx(13))
 
 
 def test_a_copy_gives_way_to_a_better_one_and_its_counts_go_back(tmp_path):
-    # x is worth 20, which y passes with 25. Back at the origin, x has 25 and then 35 against 30.
-    requests = ["ax"] * 2 + ["ay"] * 3 + ["ax"] * 3
+    # x is worth 10, so y needs over 17.5. It has 7.5, 17.5 and 27.5, and is then worth 30.
+    # x needs over 52.5. With its old request it has 17.5 at once, and 57.5 at the fifth.
+    requests = ["ax"] + ["ay"] * 3 + ["ax"] * 6
     summary, servers = adaptive(tmp_path, requests, {"a": {}}, PAIR)
-    assert servers == "oa" + "ooo" + "ooa"
+    assert servers == "o" + "ooo" + "oooooa"
     assert summary["eviction"]["count"] == summary["messages"]["handover"]["count"] == 2
     assert "nack" not in summary["messages"]
 
 
 def test_a_decline_teaches_the_floor_and_returns_the_counts(tmp_path):
-    # The origin last heard 10, but x is worth 40 by now. y has 5, 15 (declined), 25, 35 and 45.
-    summary, servers = adaptive(tmp_path, ["ax"] * 4 + ["ay"] * 6, {"a": {}}, PAIR)
-    assert servers == "oaaa" + "oooooa"
+    # x is worth 40, so y needs over 70. It is declined with 7.5, and next offered with 77.5.
+    summary, servers = adaptive(tmp_path, ["ax"] * 4 + ["ay"] * 9, {"a": {}}, PAIR)
+    assert servers == "oaaa" + "o" * 8 + "a"
     assert summary["messages"]["decline"]["count"] == 1
 
 
 async def test_a_copy_is_worth_the_way_to_the_next_nearest_holder(tmp_path):
-    # With 3.5 requests, a saves 7 beyond m against its price of 6, and takes its 4 counts along.
+    # With 3.75 requests, a saves 7.5 beyond m against its price of 6, and takes its 4 counts along.
     nodes = {"m": {}, "a": {"price": 6}}
     async with simulated(scenario(tmp_path, ["bx"] + ["ax"] * 4, nodes)) as network:
         assert "".join(outcome.served_by for outcome in await drive(network)) == "ommmm"
@@ -82,7 +85,7 @@ async def test_a_copy_is_worth_the_way_to_the_next_nearest_holder(tmp_path):
 
 
 def test_after_an_eviction_requests_go_straight_to_the_next_nearest_holder(tmp_path):
-    # As above. Then y, with a gain of 5, displaces m's copy of x, which is worth 2.
+    # As above. Then y, with a gain of 7.5, displaces m's copy of x, which is worth 2.
     requests = ["bx"] + ["ax"] * 4 + ["by", "bx"]
     summary, servers = adaptive(tmp_path, requests, {"m": {}, "a": {"price": 6}})
     assert servers == "ommmm" + "o" + "a"
@@ -90,10 +93,11 @@ def test_after_an_eviction_requests_go_straight_to_the_next_nearest_holder(tmp_p
 
 
 def test_a_large_object_must_outweigh_all_that_leaves_for_it(tmp_path):
-    # x and y are worth 10 and 50 per MB, so 30 on average. z has 5, 15 (declined), 25 and 35.
-    requests = ["ax", *["ay"] * 5, *[("a", "z", 2_000_000)] * 5]
+    # x and y are worth 10 and 50 per MB, so 30 on average, and z needs over 52.5.
+    # The floor is 10, so z is offered with 27.5 and declined, and next offered with 57.5.
+    requests = ["ax", *["ay"] * 5, *[("a", "z", 2_000_000)] * 7]
     summary, servers = adaptive(tmp_path, requests, {"a": {"capacity": "2MB"}}, PAIR)
-    assert servers[6:] == "ooooa"
+    assert servers[6:] == "ooooooa"
     assert (summary["eviction"]["count"], summary["messages"]["decline"]["count"]) == (2, 1)
 
 
@@ -118,7 +122,8 @@ def test_it_follows_a_change_of_popularity_that_ripple_misses(tmp_path):
         kind: adaptive(tmp_path, requests, {"a": {}}, PAIR, kind)[1][100:].count("o")
         for kind in ("adaptive", "ripple")
     }
-    assert misses["ripple"] == 20 and 4 <= misses["adaptive"] <= 8  # about 8 × ln 2
+    # A memory is 8 requests. y's count passes 1.75 times x's after about 8 × ln 2.75 of them.
+    assert misses["ripple"] == 20 and 7 <= misses["adaptive"] <= 10
 
 
 def test_news_stops_where_the_origin_is_nearer(tmp_path):
@@ -130,13 +135,13 @@ def test_news_stops_where_the_origin_is_nearer(tmp_path):
 def test_a_copy_leaves_only_its_own_partition(tmp_path):
     # Class 1 has room for one object, and the free room of class 2 does not help it.
     nodes = {"a": {"capacity": "2MB", "eviction": {"kind": "lru", "partitions": [1, 1]}}}
-    summary, servers = adaptive(tmp_path, ["ax", "ay", "ay", "ay"], nodes, PAIR)
-    assert (servers, summary["eviction"]["count"]) == ("oooa", 1)
+    summary, servers = adaptive(tmp_path, ["ax", *["ay"] * 4], nodes, PAIR)
+    assert (servers, summary["eviction"]["count"]) == ("ooooa", 1)
 
 
 def test_a_copy_also_gives_way_at_the_limit_on_their_number(tmp_path):
     nodes = {"a": {"capacity": "9MB", "limits": {"copies": 1}}}
-    assert adaptive(tmp_path, ["ax", "ay", "ay", "ay"], nodes, PAIR)[1] == "oooa"
+    assert adaptive(tmp_path, ["ax", *["ay"] * 4], nodes, PAIR)[1] == "ooooa"
 
 
 async def test_a_stale_pointer_is_dropped_and_the_request_goes_on(tmp_path):
