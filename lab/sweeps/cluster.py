@@ -60,7 +60,13 @@ def do_all_on(executor: Executor, jobs: list[Job], at_once: int) -> Iterator[tup
                 future = submit(job := waiting.popleft())
                 under_way[future] = job
                 future.add_done_callback(ended.put)
-            job = under_way.pop(future := ended.get())
+            if isinstance(executor, DaskCluster):
+                executor.check()
+            try:
+                future = ended.get(timeout=1)
+            except queue.Empty:
+                continue
+            job = under_way.pop(future)
             how, error, archive = _answer(future)
             tries[job.result] += 1
             if how == packing.REFUSED:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Any
 
+from ...deploy.network import RunError
 from ...scenario.config.errors import InputError
 
 _SHARED = 1 << 20  # bytes, above which an input is sent once and not with each run
@@ -45,6 +46,13 @@ class DaskCluster(Executor):
             problem = f"no Dask scheduler answers at {address!r}: {error}"
             raise InputError(problem, "--cluster") from None
         self._executor = self._client.get_executor(pure=False)
+
+    def check(self) -> None:
+        """Runs that were submitted as the connection broke would never end."""
+        if self._client.status in ("closing", "closed"):
+            raise RunError(
+                "the Dask scheduler has gone; finished runs are kept, so resume the sweep"
+            )
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         return self._executor.submit(_by_name(fn), *args, **kwargs)

@@ -114,7 +114,7 @@ class Dask:
     def __init__(self, folder, stack):
         self._folder, self._stack = folder, stack
         listing = folder / "scheduler.json"
-        self._start("scheduler", "--port", "0", "--scheduler-file", listing)
+        self.scheduler, _ = self._start("scheduler", "--port", "0", "--scheduler-file", listing)
         wait_for(lambda: listing.exists() and listing.read_text().endswith("}"), "the scheduler")
         self.address = json.loads(listing.read_text())["address"]
 
@@ -176,6 +176,18 @@ def test_two_dask_workers_give_the_local_tables_though_one_is_killed(dask, path,
             driver.kill()
     assert driver.returncode == 0 and "runs: 4 to do" in said, said
     assert tables(there) == tables(here)
+
+
+@pytest.mark.slow
+def test_a_sweep_ends_if_its_scheduler_dies(dask, path, tmp_path):
+    import distributed  # noqa: F401  (it loads its defaults, which the setting below must not undo)
+    from dask import config
+
+    progress = lab.Progress()
+    progress.starting = lambda *_: dask.scheduler.kill()
+    brief = config.set({"distributed.comm.timeouts.connect": "5s"})
+    with brief, pytest.raises(lab.RunError, match="scheduler has gone"):
+        lab.sweep(path, out=tmp_path / "out", executor=dask.address, progress=progress, **OPTIONS)
 
 
 @pytest.mark.slow
