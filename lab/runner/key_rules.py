@@ -340,7 +340,7 @@ RULES: list[tuple[str, Rule]] = [
     ("strategies.*.lifetime", _default_lifetime),
     ("strategies.*.memory", _memory),
     (
-        "strategies.*.scale",
+        "strategies.*.scale strategies.*.calibration",
         lambda run, _: run.kind == "crc" and run.option("mu") == 1 and "room is free at mu = 1",
     ),
     (

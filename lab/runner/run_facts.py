@@ -24,13 +24,13 @@ _WINDOWED = {"cache-all", "random-1", "random-2"}
 _FACILITY = {"oc3n", "occ", "ripple"}
 ON_PATH = _SIMPLE | _WINDOWED | {"grd"}
 NEVER_EVICT = _WINDOWED | _FACILITY | {"none", "plan-diverse", "plan-local"}
-CHOOSE_VICTIMS = {"crc", "grd"}
+CHOOSE_VICTIMS = {"crc", "grd", "adaptive"}
 # More room than the catalog needs changes nothing for these.
 BLIND_TO_ROOM = (ON_PATH | _FACILITY | {"ccn", "hash", "pool"}) - {
     *("probcache", "random-2", "exclusive", "two-lru")
 }
 # These read the time only for `hold` and `period`.
-_TIMELESS = _SIMPLE | _FACILITY | {"ccn", "hash", "pool"}
+_TIMELESS = _SIMPLE | _FACILITY | {"ccn", "hash", "pool", "adaptive"}
 _ROWS_SURVEYED = 1000
 _TIMED_POLICIES = {"fhpf", "exd", "exd-ahp"}
 

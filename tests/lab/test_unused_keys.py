@@ -111,6 +111,7 @@ CASES = [
     ("workload.rate", (10, 1000), None, CLOSED | MOVING),
     ("strategies.it.interval", (0.1, 9), kind("slices"), kind("plan-local")),
     ("strategies.it.eviction", POLICIES, kind("grd"), None),
+    ("strategies.it.eviction", POLICIES, kind("adaptive"), None),
     ("workload.limit", (21, 30), trace("timed.csv"), None),
     ("workload.limit", (19, 30), None, trace("timed.csv")),
     ("workload.size", (500, 1000), trace("full.csv"), trace("timed.csv")),
