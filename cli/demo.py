@@ -15,7 +15,7 @@ def demo(
     force: Force = False,
     dilate: Dilate = None,
 ) -> None:
-    """Compare six strategies on the 22 nodes of GÉANT."""
+    """Compare seven strategies on the 22 nodes of GÉANT."""
     run(
         Path(__file__).parent.parent / "lab" / "demo.toml",
         on,

@@ -16,7 +16,7 @@ from support import CACHEMESH, ROOT, cachemesh, read_csv, wait_for
 FEW = ("--set", "workload.zipf.requests=60")
 
 
-def test_the_demo_measures_six_strategies_on_geant(tmp_path):
+def test_the_demo_measures_seven_strategies_on_geant(tmp_path):
     done = cachemesh("demo", *FEW, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert re.findall(r"^ *(\w+)[ *]+[\d.]+%", done.stdout, re.M) == [
@@ -26,9 +26,10 @@ def test_the_demo_measures_six_strategies_on_geant(tmp_path):
         "oc3n",
         "occ",
         "ripple",
+        "adaptive",
     ]
     report = tmp_path / done.stdout.rpartition("Report: ")[2].strip()
-    assert report.read_text().count("data:image/svg+xml") == 4 + 6
+    assert report.read_text().count("data:image/svg+xml") == 4 + 7
     assert len(list((report.parent / "lce" / "logs").iterdir())) == 22
     for summary in report.parent.glob("*/summary.json"):
         assert json.loads(summary.read_text())["failed"] == 0
