@@ -102,3 +102,22 @@ async def test_a_first_round_of_several_links_goes_round_a_holder_inside_it(tmp_
         await drive(network)
         row = network.hosts["k"].node.strategy.tables["/o/x"]["a"]
         assert (row.count, row.own) == (1, 10)
+
+
+@pytest.mark.parametrize(
+    ("askers", "servers", "potentials", "total"),
+    [
+        ("a", "o", {"m": 10, "a": 12, "b": 7}, 12),
+        ("ab", "om", {"a": 2, "b": 3}, 40),
+        ("aba", "omm", {"a": 4, "b": 3}, 42),
+    ],
+)
+async def test_the_worked_example_of_the_manual(askers, servers, potentials, total, tmp_path):
+    links = [*chain("o", "m", cost=10), *chain("m", "a", cost=2), *chain("m", "b", cost=3)]
+    tables = {"defaults": {"capacity": "1MB", "price": 18}, "nodes": {"m": {"price": 15}}}
+    scenario = scenario_of(tmp_path, links, [(0, at, "x") for at in askers], "oc3n", **tables)
+    async with simulated(scenario) as network:
+        assert "".join(outcome.served_by for outcome in await drive(network)) == servers
+        known = {n: host.node.strategy.status()["potentials"] for n, host in network.hosts.items()}
+        assert {n: row["/o/x"] for n, row in known.items() if row} == potentials
+    assert run(scenario, tmp_path)[0]["cost"]["total"] == pytest.approx(total)
