@@ -62,13 +62,14 @@ from .face import Face
 from .fill import Fill
 from .keepalives import Keepalives
 from .ledger import Ledger
+from .note_guard import overrides
 from .origin import Origins
 from .reader import Reader, Source
 from .transfer import Key, Transfer
 
 T = TypeVar("T", bound=Transfer)
 
-_STRATEGY_ATTEMPTS = 2  # after these, a request goes to the origin without its strategy
+_STRATEGY_ATTEMPTS = 2
 _FREE, _ORIGINAL = (0.0, False), (0.0, True)  # charges: a head's `unshared` and `original`
 
 
@@ -93,6 +94,8 @@ class Forwarder:
         self._routing, self._store, self._origins = routing, store, origins
         self._keepalives, self._strategy = keepalives, strategy
         self._ledger, self._faces = ledger, faces
+        # Most on-path strategies decide only when the data comes, and need not be asked before.
+        self._asks = overrides(strategy, "request") or overrides(strategy, "interest")
         # Far from any other node's or life's, and always of one length on the wire.
         self._last_request = 2**62 + stable_hash(boot, self.name) % 2**61
         self._deadlines = Deadlines(clock, faces, self._time_out)
@@ -227,14 +230,17 @@ class Forwarder:
         if reader.steer is not None:
             reader.ask(self._clock.now)
             self._strategy.reached(reader)
-        elif reader.at_access and (reader.attempt < _STRATEGY_ATTEMPTS or self._cut_off(reader)):
+        elif self._asks and reader.at_access and not self._gives_up_on_strategy(reader):
             reader.ask(self._clock.now)
             self._strategy.request(reader)
         else:
             self._aggregate(reader)
 
-    def _cut_off(self, reader: Reader) -> bool:
-        return self._routing.origin(prefix_of(reader.name)) not in self._routing.routes
+    def _gives_up_on_strategy(self, reader: Reader) -> bool:
+        """After some attempts a request goes straight to the origin, if it has a route there."""
+        if reader.attempt < _STRATEGY_ATTEMPTS:
+            return False
+        return self._routing.origin(prefix_of(reader.name)) in self._routing.routes
 
     def proceed(self, reader: Reader) -> None:
         """Go on after a strategy's probe, search or query, during which a copy may have come."""

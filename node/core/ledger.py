@@ -8,7 +8,7 @@ where it happens, so `lab/metrics/audit.py` can check that they add up.
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -49,9 +49,10 @@ class Account:
         self.sent = Charges(*(part.sent for part in parts))
         self.received = Charges(*(part.received for part in parts))  # with this link's own cost
         self.recovered = Charges(*(part.recovered for part in parts))  # of `sent`; see `retries`
-        self.requests: Counter[str] = Counter()  # of a client, by how they ended
+        self.requests = defaultdict[str, int](int)  # of a client, by how they ended
         for part in parts:
-            self.requests.update(part.requests)
+            for status, count in part.requests.items():
+                self.requests[status] += count
         self.closed = 0  # connections
 
 
@@ -120,7 +121,7 @@ class Ledger:
             "held": held.totals(),
             "driver": driver.sent.totals(),
             "requests": dict(driver.requests),
-            "others": strangers.sent.totals() | {"requests": strangers.requests.total()},
+            "others": strangers.sent.totals() | {"requests": sum(strangers.requests.values())},
             "links": {
                 name: {
                     "sent": link.account.sent.totals(),

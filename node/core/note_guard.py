@@ -19,10 +19,14 @@ _HOOKS = ("interest", "reached", "joined", "forward", *_WRITERS)
 Blame = Callable[[Face | None, str], None]
 
 
+def overrides(strategy: Strategy, hook: str) -> bool:
+    return getattr(getattr(strategy, hook), "__func__", None) is not getattr(Strategy, hook)
+
+
 def guard_notes(strategy: Strategy, blame: Blame) -> None:
     """A hook that raises `ProtocolError` has no effect on forwarding, and the sender is blamed."""
     for name in _HOOKS:
-        if getattr(type(strategy), name) is not getattr(Strategy, name):
+        if overrides(strategy, name):
             setattr(strategy, name, _guarded(name, getattr(strategy, name), blame))
 
 
