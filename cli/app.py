@@ -34,7 +34,8 @@ Backend = Annotated[
     ),
 ]
 OneLabel = Annotated[
-    str | None, typer.Option(metavar="LABEL", help="The strategy. Default: the first.")
+    str | None,
+    typer.Option(metavar="LABEL", help="The strategy to run. Default: the scenario's first."),
 ]
 NetworkPath = Annotated[
     Path | None,
@@ -42,7 +43,7 @@ NetworkPath = Annotated[
         "--network",
         metavar="FILE",
         envvar="CACHEMESH_NETWORK",
-        help="Where the nodes are listed. Default: ./network.toml.",
+        help="The file that lists the nodes' addresses. Default: ./network.toml.",
     ),
 ]
 Settings = Annotated[
@@ -57,8 +58,8 @@ Dilate = Annotated[
     str | None,
     typer.Option(
         metavar="N|auto",
-        help="Run the network N times slower, and report in the scenario's time. "
-        "auto chooses N for each strategy.",
+        help="Run the network N times slower, so that the processors keep up, and scale the "
+        "measured times back. auto chooses N for each strategy.",
     ),
 ]
 
@@ -89,7 +90,7 @@ def one_plan(scenario: Path, only: str | None, settings: list[str] | None) -> "P
     for warning in plan.warnings:
         complain(warning, "warning")
     if loaded.document.get("faults"):
-        complain("only `run` plays a scenario's faults", "notice")
+        complain("only `run` injects a scenario's faults", "notice")
     if loaded.table.dilation != 1:
         complain("only `run` dilates time, so this network runs at full speed", "notice")
     return plan
@@ -118,5 +119,5 @@ def _root(
 ) -> None:
     """Run caching algorithms on a network of real daemons, and measure what they cost.
 
-    Start with `cachemesh demo`. Exit status: 0 done, 1 it failed, 2 bad input, 130 interrupted.
+    Start with `cachemesh demo`. Exit status: 0 success, 1 failure, 2 bad input, 130 interrupted.
     """

@@ -8,7 +8,10 @@ from .node import ConfigFile
 
 @app.command()
 def controller(config: ConfigFile) -> None:
-    """Run the controller of occ, a planner or slices."""
+    """Run the controller that a centralised strategy needs.
+
+    These strategies are occ, plan-diverse, plan-local and slices.
+    """
     from ..controller import ControllerDaemon
     from ..node.config import CONTROLLER
     from ..node.daemon.process import serve_file

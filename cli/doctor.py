@@ -12,7 +12,9 @@ from .app import app
 def doctor(
     on: Annotated[
         str | None,
-        typer.Option(metavar="BACKEND", help="Check only this one, and fail if it cannot run."),
+        typer.Option(
+            metavar="BACKEND", help="Check only this back end, and fail if it cannot run."
+        ),
     ] = None,
 ) -> None:
     """Say which back ends work here, and what the others lack."""
@@ -33,5 +35,5 @@ def doctor(
         raise typer.Exit(1)
     if not on:
         found = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
-        absent = "no broker is installed here; `apt install mosquitto`, or `watch` without one"
+        absent = "no MQTT broker is installed; `apt install mosquitto`, or use `watch` without one"
         print(f"{'telemetry':12}{f'ready, with {found}' if found else absent}")

@@ -13,7 +13,8 @@ from .app import OneLabel, ScenarioFile, Settings, app, complain, one_plan
 def export(
     scenario: ScenarioFile,
     form: Annotated[
-        str, typer.Option("--as", metavar="FORM", help="compose, kubernetes or nodes.")
+        str,
+        typer.Option("--as", metavar="FORM", help="What to write: compose, kubernetes or nodes."),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the files.")],
     only: OneLabel = None,
@@ -25,7 +26,8 @@ def export(
     image: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="The daemon's image. Default: localhost/cachemesh:DIGEST."
+            metavar="NAME",
+            help="The daemons' container image. Default: localhost/cachemesh:DIGEST.",
         ),
     ] = None,
 ) -> None:
@@ -40,6 +42,6 @@ def export(
     for notice in made.notices:
         complain(notice, "notice")
     count = len(plan.scenario.nodes)
-    print(f"Wrote {count} nodes running {plan.label} to {out}. To start them, from there:")
+    print(f"Wrote {count} nodes running {plan.label} to {out}. To start them, run there:")
     for step in made.next_steps:
         print(f"  {step}")

@@ -23,17 +23,23 @@ if TYPE_CHECKING:
 @app.command()
 def get(
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="An object, such as c0, or /PREFIX/NAME in full.")
+        str,
+        typer.Argument(metavar="NAME", help="An object's short name, such as c0, or /PREFIX/NAME."),
     ],
     via: Annotated[
-        str, typer.Option(metavar="NODE", help="The access node: its name or its address.")
+        str,
+        typer.Option(
+            metavar="NODE", help="The name or address of the node to send the request to."
+        ),
     ],
     trace: Annotated[
-        bool, typer.Option("--trace", help="Print the path, and each decision on it.")
+        bool, typer.Option("--trace", help="Print the request's path and each node's decisions.")
     ] = False,
     out: Annotated[
         Path | None,
-        typer.Option("--out", "-o", metavar="FILE", help="Save the bytes; - is standard output."),
+        typer.Option(
+            "--out", "-o", metavar="FILE", help="Save the object here; - is standard output."
+        ),
     ] = None,
     timeout: Annotated[
         float,

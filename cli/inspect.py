@@ -15,23 +15,26 @@ def inspect(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="A topology, a trace, or topohub:GROUP/NAME.")
     ],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one object of counts.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the counts as JSON.")] = False,
     kind: Annotated[
         str | None,
         typer.Option(
             "--format",
             metavar="FORMAT",
-            help="Such as graphml, edges, csv or clf. Default: guessed from what the file holds.",
+            help="The file's format, such as graphml, edges, csv or clf. "
+            "Default: guessed from its content.",
         ),
     ] = None,
     column: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME=TITLE", help="Map a trace's column, by title or number. May be repeated."
+            metavar="NAME=TITLE",
+            help="Read a trace's field NAME from the column with this title or number. "
+            "May be repeated.",
         ),
     ] = None,
 ) -> None:
-    """Say how a topology or a trace is read."""
+    """Show how a topology or trace file is interpreted."""
     from ..scenario import inspection
 
     if file.suffix.lower() == ".toml" and kind is None:

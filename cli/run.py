@@ -9,7 +9,7 @@ import typer
 from .app import Backend, Dilate, NetworkPath, ScenarioFile, Settings, app, complain, overrides
 
 Only = Annotated[
-    str | None, typer.Option(metavar="LABEL,...", help="Run only these of the strategies.")
+    str | None, typer.Option(metavar="LABEL,...", help="Run only the strategies with these labels.")
 ]
 Out = Annotated[
     Path | None,

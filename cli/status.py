@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 def status(
     nodes: Annotated[
         list[str] | None,
-        typer.Argument(metavar="NODE", help="Names or addresses. Default: a line for every node."),
+        typer.Argument(
+            metavar="NODE",
+            help="Nodes to show in detail, by name or address. Default: one line per node.",
+        ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print everything, as JSON.")] = False,
     network: NetworkPath = None,
@@ -68,7 +71,7 @@ def _overview(name: str, told: dict[str, Any]) -> tuple[Any, ...]:
 
 
 def _detail(told: dict[str, Any]) -> None:
-    clock = f"{told['time']:.3f} s{'' if told['running'] else ', held'}"
+    clock = f"{told['time']:.3f} s{'' if told['running'] else ', stopped'}"
     print(printable(f"{told['name']} runs {told['strategy']}; its clock is at {clock}"))
     print(f"objects: {told['objects']:,}, in {told['bytes']:,} of {told['capacity']:,} bytes")
     state = told["state"]

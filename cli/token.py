@@ -10,7 +10,9 @@ from .app import NetworkPath, app
 
 @app.command()
 def token(
-    tenant: Annotated[str, typer.Argument(metavar="TENANT", help="Its name in the scenario.")],
+    tenant: Annotated[
+        str, typer.Argument(metavar="TENANT", help="The tenant's name in the scenario.")
+    ],
     generation: Annotated[
         int, typer.Option(min=1, metavar="N", help="The tenant's `generation` in the scenario.")
     ] = 1,
@@ -24,5 +26,5 @@ def token(
     check_tenant(tenant, "TENANT")
     key = Directory.load(network, required=False).key
     if not key:
-        raise InputError("there is no cluster key: name a --network, or set CACHEMESH_KEY")
+        raise InputError("there is no cluster key: give --network FILE, or set CACHEMESH_KEY")
     print(tenant_token(key, tenant, generation))

@@ -24,7 +24,8 @@ def up(
     only: OneLabel = None,
     settings: Settings = None,
     drive: Annotated[
-        bool, typer.Option("--drive", help="Send the workload over and over, for `watch`.")
+        bool,
+        typer.Option("--drive", help="Send the workload repeatedly, so that `watch` has traffic."),
     ] = False,
     cli: Annotated[
         bool, typer.Option("--cli", help="Open Mininet's prompt. Leaving it stops the network.")

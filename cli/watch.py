@@ -17,7 +17,8 @@ def watch(
         str | None,
         typer.Option(
             metavar="ADDRESS",
-            help="The MQTT broker. Default: the network's; if it has none, the nodes are asked.",
+            help="The MQTT broker. Default: the one in the network file. "
+            "Without a broker, the nodes are polled.",
         ),
     ] = None,
     topic: Annotated[
@@ -25,13 +26,14 @@ def watch(
         typer.Option(
             "--topic",
             metavar="TOPIC",
-            help="The nodes' MQTT topic. Default: the network's, or cachemesh.",
+            help="The nodes' MQTT topic. Default: the one in the network file, or cachemesh.",
         ),
     ] = None,
     username: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="For the broker. The password is CACHEMESH_MQTT_PASSWORD."
+            metavar="NAME",
+            help="The user name for the broker. Set the password in CACHEMESH_MQTT_PASSWORD.",
         ),
     ] = None,
     listen: Annotated[
@@ -54,7 +56,7 @@ def watch(
     given = msgspec.to_builtins(directory.file.mqtt) or {}
     given |= {key: value for key, value in options.items() if value is not None}
     if given and "broker" not in given:
-        raise InputError("--topic and --username need one, and the network has none", "--broker")
+        raise InputError("--topic and --username need a broker, and none is set", "--broker")
     try:
         mqtt = convert(given, MqttSettings) if given else None
     except InputError as error:

@@ -72,7 +72,9 @@ def serve(daemon: Daemon, options: SlicesOptions) -> contextlib.AbstractAsyncCon
         async def handle(request: web.Request) -> web.Response:
             account = caller(request)
             if account.calls >= _CALLS_A_TENANT:
-                raise Refusal(HTTPStatus.TOO_MANY_REQUESTS, f"{account.calls} calls are under way")
+                raise Refusal(
+                    HTTPStatus.TOO_MANY_REQUESTS, f"{account.calls} calls are in progress"
+                )
             account.calls += 1
             try:
                 body = await request.read()
@@ -113,7 +115,7 @@ async def _read(account: Account, id: str, body: bytes) -> web.Response:
 async def _change(account: Account, id: str, body: bytes) -> web.Response:
     change = _parsed(body, Change)
     if not (changes := {key: getattr(change, key) for key in _document(body)}):
-        raise InputError("give any of capacity, eviction and follow")
+        raise InputError("give at least one of capacity, eviction and follow")
     return web.json_response((await account.change(id, changes)).shown())
 
 

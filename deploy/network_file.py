@@ -62,7 +62,7 @@ class Directory:
         path, key = path or DEFAULT, os.environ.get("CACHEMESH_KEY", "")
         if not path.exists():
             if named or required:
-                problem = "not found; start a network with `cachemesh up`, or name its --network"
+                problem = "not found; start a network with `cachemesh up`, or give --network FILE"
                 raise InputError(problem, file=path)
             return cls(path, NetworkFile(format=FORMAT, nodes={}), key)
         try:
@@ -135,7 +135,7 @@ def claim(path: Path) -> Iterator[Callable[..., None]]:
     key_file = path.with_name("cluster.key" if path.name == DEFAULT.name else f"{path.name}.key")
     advice = "name another file with --network"
     if path.exists() and not _temporary(path):
-        raise InputError(f"it is there already, and `up` did not write it; {advice}", file=path)
+        raise InputError(f"the file exists, and `up` did not write it; {advice}", file=path)
     try:
         lock = os.open(key_file, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
     except OSError as error:

@@ -115,7 +115,7 @@ def _as_sent(given: dict[str, Any]) -> dict[str, Any]:
     try:
         return msgspec.json.decode(msgspec.json.encode(given))
     except TypeError as error:
-        raise InputError(f"`provision` must return what JSON can hold: {error}") from None
+        raise InputError(f"`provision` must return JSON-serialisable data: {error}") from None
 
 
 def _anchored(scenario: Scenario, table: dict[str, Any]) -> dict[str, Any]:
@@ -172,7 +172,9 @@ def _served(scenario: Scenario, node: str, workload: list[OriginConfig]) -> list
     try:
         for index, origin in enumerate(own):
             if scenario.workload.count and origin.prefix in map(node_prefix, scenario.nodes):
-                problem = "a node's name is the prefix of its part of the workload; choose another"
+                problem = (
+                    "this is a node's name, which the workload uses as a prefix; choose another"
+                )
                 raise InputError(problem, f"origins[{index}].prefix")
         return anchored(own, scenario.path.parent) + workload
     except InputError as error:

@@ -26,7 +26,7 @@ async def subscribe(view: View, settings: MqttSettings) -> None:
                 topics = f"{settings.topic}/+/+"
                 # aiomqtt returns a refusal, and does not raise it.
                 if _REFUSED in await client.subscribe(topics, qos=1):
-                    raise aiomqtt.MqttError(f"it refused to let us read {topics}")
+                    raise aiomqtt.MqttError(f"it refused the subscription to {topics}")
                 view.connected()
                 async for message in client.messages:
                     _take(view, message.topic.value, message.payload)

@@ -30,14 +30,14 @@ const gone = (node) => !["up", "unknown"].includes(node.state);
 const look = (node) => (gone(node) ? "gone" : node.state);
 
 const TILES = [
-  ["Requests a second", "requests_per_s", number, (n) => `${number(n.failed_per_s)} failed`],
+  ["Requests per second", "requests_per_s", number, (n) => `${number(n.failed_per_s)} failed`],
   ["Hit ratio", "hit_ratio", percent, (n, s) =>
     s.requests ? `${percent(s.hits / s.requests)} of all ${whole(s.requests)}` : ""],
   ["Mean latency", "latency_ms", millis, (n) =>
     n.p95_under_ms === null ? "" : `95% within ${millis(n.p95_under_ms)}`],
   ["Traffic on all links", "bytes_per_s", bits, () => ""],
-  ["Control messages a second", "control_per_s", number, (n) =>
-    n.requests_per_s ? `${number(n.control_per_s / n.requests_per_s)} a request` : ""],
+  ["Control messages per second", "control_per_s", number, (n) =>
+    n.requests_per_s ? `${number(n.control_per_s / n.requests_per_s)} per request` : ""],
 ];
 const COLUMNS = [
   ["Node", "name", String],
@@ -177,7 +177,7 @@ async function refresh() {
     .catch(() => null);
   setTimeout(refresh, REFRESH_MS);
   document.body.classList.toggle("stale", !fresh);
-  if (!fresh) return warn("cachemesh watch does not answer, so these figures are old.");
+  if (!fresh) return warn("cachemesh watch does not answer, so these values are out of date.");
   state = fresh;
   if (past.push(state.network) > HISTORY) past.shift();
   draw();

@@ -34,7 +34,7 @@ def audit(
 
 def about_audit(found: dict[str, Any] | None) -> Iterator[str]:
     if found is None:
-        yield "the run was not audited: a node's release is too old to keep the counts"
+        yield "the run was not audited: a node runs a release that is too old for the audit"
     elif not found["balanced"]:
         units = {"origin_bytes": "bytes from origins", "link_cost": "of link cost"}
         gaps = [
@@ -43,7 +43,7 @@ def about_audit(found: dict[str, Any] | None) -> Iterator[str]:
             if found[book]["unexplained"]
         ]
         what = " and ".join(gaps) or "the nodes' statuses, which differ from the driver's,"
-        yield f"the books do not balance: {what} are unexplained; see `audit` in summary.json"
+        yield f"the audit failed: {what} are unexplained; see `audit` in summary.json"
 
 
 def caught_in_flight(network: Network, readings: dict[str, Any]) -> bool:

@@ -56,7 +56,9 @@ def judge(network: Network, tally: Tally, counters: Counters, cpu: CpuLoad) -> V
     verdict.remarks += _about_links(plan.scenario.topology.links, counters)
     pace = plan.scenario.workload.table.pace
     if verdict.factor <= 1:
-        verdict.remedy = "stop the other programs on this machine, or hide them with --dilate N"
+        verdict.remedy = (
+            "stop other programs on this machine, or reduce their effect with --dilate N"
+        )
     elif not network.dilates:
         verdict.factor, verdict.remedy = 1, "run it without --attach, and with --dilate auto"
     elif not shaped:
@@ -64,7 +66,9 @@ def judge(network: Network, tally: Tally, counters: Counters, cpu: CpuLoad) -> V
         verdict.factor, verdict.remedy = 1, f"lower the load with --set {load}=N"
     elif not timed and pace != "open":
         verdict.factor = 1
-        verdict.remedy = "give the links a delay, or send at a rate with --set workload.pace=open"
+        verdict.remedy = (
+            "give the links a delay, or use open-loop load with --set workload.pace=open"
+        )
     else:
         needed = whole_factor(plan.dilation * verdict.factor)
         verdict.remedy = f"run it again with --dilate auto, or --dilate {needed}"
@@ -138,8 +142,8 @@ def _judge_load(verdict: Verdict, one_machine: bool, counters: Counters, cpu: Cp
         )
     if cpu.withheld > _WITHHELD:
         verdict.remarks.append(
-            f"shared CPU: the hypervisor withheld {cpu.withheld:.0%} of the time that this machine "
-            "wanted, which shows as latency"
+            f"shared CPU: the hypervisor withheld {cpu.withheld:.0%} of the processor time that "
+            "this machine asked for, which adds to the latencies"
         )
 
 
@@ -148,15 +152,15 @@ def _lateness(tally: Tally, counters: Counters) -> Iterator[str]:
     # One long stall delays few requests, but they are then the slowest ones.
     if len(late) > _LATE_SHARE * tally.requests or late.above(p99 / 4) > tally.requests / 100:
         yield (
-            f"late sender: {len(late) / tally.requests:.0%} of requests left over "
-            f"{LATE * 1000:g} ms after they were due, which counts in their latency"
+            f"late sender: {len(late) / tally.requests:.0%} of requests were sent more than "
+            f"{LATE * 1000:g} ms late, and this delay is included in their latency"
         )
     held, missed = counters.total("held_frames"), counters.total("late_frames")
     if missed > _LATE_SHARE * held:
         mean = 1000 * counters.total("lateness_s") / held
         yield (
-            f"link delays missed their setting: {missed / held:.0%} of frames left over 1 ms late "
-            f"(the mean over all frames is {mean:.2f} ms)"
+            f"link delays missed their setting: {missed / held:.0%} of frames were sent more than "
+            f"1 ms late (the mean lateness of all frames is {mean:.2f} ms)"
         )
 
 
@@ -181,5 +185,5 @@ def _about_links(links: list[Link], counters: Counters) -> Iterator[str]:
         _, a, b, measured, setting = max(off)
         yield (
             f"{len(off)} links' round trips differ from their setting; the worst, {a} to {b}, "
-            f"took {measured * 1000:.2f} ms and not {setting * 1000:.2f} ms"
+            f"took {measured * 1000:.2f} ms instead of {setting * 1000:.2f} ms"
         )

@@ -29,7 +29,8 @@ def about_plan(counters: Counters) -> list[str]:
         return ["the last plan had no cache to use: a node that is an origin does not count as one"]
     if not plan["planned_copies"]:
         return [
-            "the last plan was empty: is `interval` longer than the run, or no object small enough?"
+            "the last plan was empty: `interval` may be longer than the run, "
+            "or no object may be small enough for a cache"
         ]
     held = sum(gauges["objects"] for gauges in counters.gauges.values())
     if held != plan["planned_copies"]:

@@ -12,14 +12,18 @@ def about_requests(tally: Tally, warmup: Tally, counters: Counters) -> Iterator[
             reasons = ", ".join(
                 f"{count} {reason}" for reason, count in phase.reasons.most_common()
             )
-            yield f"{phase.reasons.total()} {name} failed ({reasons}), and have no latency or hit"
+            yield (
+                f"{phase.reasons.total()} {name} failed ({reasons}); "
+                "they are not hits, and are left out of the latencies"
+            )
     troubles = {
         "links_lost": "times a node lost a link",
         "strategy_timeouts": "probes, searches or queries timed out",
-        "over_copy_limit": "copies were evicted or refused at a cache's limit on their number",
-        "over_header_limit": "copies were evicted at a cache's limit on HTTP headers",
-        "unlisted_classes": "times a class had no weight or partition, and was given the last",
-        "forgotten_rows": "rows were forgotten from full tables, which may have changed decisions",
+        "over_copy_limit": "copies were evicted or refused because a cache reached limits.copies",
+        "over_header_limit": "copies were evicted because HTTP headers reached limits.headers",
+        "unlisted_classes": "times a class had no weight or partition, and used the last class's",
+        "forgotten_rows": "rows were dropped from a strategy's tables at limits.objects, "
+        "which may have changed decisions",
     }
     for key, trouble in troubles.items():
         if count := counters.total(key):

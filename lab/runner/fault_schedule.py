@@ -56,7 +56,7 @@ class Schedule:
         first = self.upcoming[0]
         return [
             f"the workload ended before {len(self.upcoming)} of the faults, "
-            f"from `{first}` at {first.at:g} s on"
+            f"the first of which is `{first}` at {first.at:g} s"
         ]
 
     def _ring(self, epoch: float, time: float) -> None:

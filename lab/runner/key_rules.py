@@ -31,7 +31,7 @@ def _link_default(run: RunFacts, key: Key) -> Any:
     if not run.scenario.topology.links:
         return "there are no links"
     stated = listed and all(getattr(link, str(key[-1])) is not None for link in listed)
-    return stated and "every link states its own"
+    return stated and "every link sets its own value"
 
 
 def _link_setting_unapplied(run: RunFacts, key: Key) -> Any:
@@ -67,12 +67,12 @@ def _each_node(run: RunFacts, key: Key, describe: Callable[[str], Any]) -> str |
 
 def _overridden_by_nodes(run: RunFacts, key: Key) -> Any:
     controller = key[1] in ("mqtt", "limits") and len(run.plan.configs) > len(run.nodes)
-    return not controller and not _nodes_of(run, key) and "every node states its own"
+    return not controller and not _nodes_of(run, key) and "every node sets its own value"
 
 
 def _overridden_by_strategy(run: RunFacts, key: Key) -> Any:
     stated = key[-1] in run.scenario.strategies[run.plan.label]
-    return stated and (run.built_in or key[-1] == "eviction") and "the strategy states its own"
+    return stated and (run.built_in or key[-1] == "eviction") and "the strategy sets its own value"
 
 
 def _without_cache(run: RunFacts, key: Key) -> Any:
@@ -80,7 +80,7 @@ def _without_cache(run: RunFacts, key: Key) -> Any:
 
 
 def _stores_nothing(run: RunFacts, key: Key) -> Any:
-    return run.kind == "none" and not run.optimum and "the kind none stores nothing"
+    return run.kind == "none" and not run.optimum and "the strategy `none` stores nothing"
 
 
 def _capacity(run: RunFacts, key: Key) -> Any:
@@ -129,7 +129,7 @@ def _policy_unasked(run: RunFacts, key: Key) -> Any:
         shared_out = key[-1] == "partitions" or any("rebalance" in p for p in run.policies)
     unasked = run.kind in NEVER_EVICT | CHOOSE_VICTIMS
     sure = run.built_in and run.workload_only and not shared_out
-    return sure and unasked and f"{run.kind} never asks the policy for a victim"
+    return sure and unasked and f"{run.kind} never asks the eviction policy to choose a copy"
 
 
 def _one_class(run: RunFacts, key: Key) -> Any:
@@ -154,7 +154,7 @@ def _daemons_only(run: RunFacts, key: Key) -> Any:
 
 
 def _stated_by_all(run: RunFacts, key: Key) -> Any:
-    return key[-1] not in run.workload.consulted and "every object states its own"
+    return key[-1] not in run.workload.consulted and "every object has its own value"
 
 
 def _origins(run: RunFacts, key: Key) -> Any:
@@ -166,7 +166,7 @@ def _times(run: RunFacts, key: Key) -> Any:
     if not run.ignores_times:
         return None
     if run.table.pace == "closed":
-        return "the closed pace sends each request when another has ended"
+        return "closed-loop load sends each request when another has ended"
     return "the sequential pace waits for each request, and no algorithm here reads the time"
 
 
@@ -217,7 +217,11 @@ def _one_object(run: RunFacts, key: Key) -> Any:
 
 
 def _equally_popular(run: RunFacts, key: Key) -> Any:
-    return run.table.zipf and not run.table.zipf.alpha and "at alpha = 0, all ranks weigh the same"
+    return (
+        run.table.zipf
+        and not run.table.zipf.alpha
+        and "at alpha = 0, all objects are equally popular"
+    )
 
 
 def _contents(run: RunFacts, key: Key) -> Any:
@@ -254,7 +258,7 @@ def _late_expiry(run: RunFacts, key: Key) -> Any:
 def _default_lifetime(run: RunFacts, key: Key) -> Any:
     stated = run.built_in and run.keeps_windows and run.workload_only
     stated = stated and all(item.lifetime for item in run.workload.catalog.values())
-    return stated and "every object has its own"
+    return stated and "every object has its own value"
 
 
 def _memory(run: RunFacts, key: Key) -> Any:
@@ -266,7 +270,7 @@ def _follows_nothing(run: RunFacts, key: Key) -> Any:
     if run.kind != "slices" or (run.option("api") and run.on != "sim"):
         return None
     slices = (each for tenant in run.option("tenants").values() for each in tenant.slices)
-    return not any(each.follow for each in slices) and "no slice has follow"
+    return not any(each.follow for each in slices) and "no slice sets `follow`"
 
 
 def _controller_fault(run: RunFacts, key: Any) -> Any:
@@ -276,7 +280,7 @@ def _controller_fault(run: RunFacts, key: Any) -> Any:
 
 def _no_negatives(run: RunFacts, key: Key) -> Any:
     sent = run.option("parallel") or run.option("eager") or run.scenario.faults
-    return run.built_in and not sent and "it prices the negative requests of parallel look-up"
+    return run.built_in and not sent and "it is the price of negative requests, and none are sent"
 
 
 def _back_end(run: RunFacts, key: Key) -> Any:
@@ -293,7 +297,7 @@ RULES: list[tuple[str, Rule]] = [
     ),
     (
         "topology.ignore",
-        lambda run, _: not run.scenario.topology.ignored and "no link would have taken those",
+        lambda run, _: not run.scenario.topology.ignored and "no link would have used those values",
     ),
     ("nodes.*", lambda run, key: key[1] not in run.nodes and "the node is left out"),
     ("defaults.*", _overridden_by_nodes),
@@ -321,7 +325,7 @@ RULES: list[tuple[str, Rule]] = [
     ),
     (
         "workload.concurrency",
-        lambda run, _: run.table.pace != "closed" and "it is for the closed pace",
+        lambda run, _: run.table.pace != "closed" and 'it is for pace = "closed"',
     ),
     ("workload.arrivals", _arrivals),
     ("workload.time_unit workload.time_resolution workload.max_gap", _trace_time),
@@ -341,7 +345,7 @@ RULES: list[tuple[str, Rule]] = [
     ("strategies.*.memory", _memory),
     (
         "strategies.*.scale strategies.*.calibration",
-        lambda run, _: run.kind == "crc" and run.option("mu") == 1 and "room is free at mu = 1",
+        lambda run, _: run.kind == "crc" and run.option("mu") == 1 and "space is free at mu = 1",
     ),
     (
         "strategies.*.mu",

@@ -87,7 +87,7 @@ def run(
     labels, notices = list(plans), [*scenario.notices, *backend.notices(scenario)]
     if attach is not None:
         if on != "local":
-            raise InputError("--attach measures the network where it is; leave this out", "--on")
+            raise InputError("--attach uses a network that is already running; remove --on", "--on")
         directory = Directory.load(Path(attach))
         plan = run_to_end(matching(directory, list(plans.values())))
         if len(labels) > 1:
@@ -160,7 +160,7 @@ def _about(seconds: float) -> str:
 def _compare_with_optimum(scenario: Scenario, folder: Path, progress: Progress) -> None:
     from ..optimum.offline import optima
 
-    progress.notice("working out the offline optima")
+    progress.notice("computing the offline optima")
     found = optima(scenario)
     results.write_json(folder / results.OPTIMUM, found)
     for label, summary in Results(folder).summaries.items():
@@ -173,7 +173,7 @@ def plans_for(
 ) -> dict[str, deploy.Plan]:
     """The chosen strategies' plans. All are checked, so that a mistake in any is found at once."""
     if not scenario.workload.count:
-        problem = "a run needs one to measure; `cachemesh up` starts the network without"
+        problem = "a run needs a workload; to start the network without one, use `cachemesh up`"
         raise InputError(problem, "workload", scenario.path)
     plans = {label: deploy.make_plan(scenario, label) for label in scenario.strategies}
     chosen = plans if only is None else [only] if isinstance(only, str) else only
@@ -184,7 +184,7 @@ def plans_for(
             raise unknown("strategy label", label, plans, "--only").within(scenario.path)
         backend.check(plans[label])
         if scenario.table.dilation != 1 and not backend.shapes_links(plans[label]):
-            problem = "a real network cannot be slowed down; set hosts.emulate, or leave this out"
+            problem = "a real network cannot be slowed down; set hosts.emulate, or remove this key"
             raise InputError(problem, "dilation", scenario.path)
     return {label: plans[label] for label in labels}
 

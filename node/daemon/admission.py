@@ -29,7 +29,8 @@ class Admission:
         self._strangers[peer] = None
         if len(self._strangers) > self._limit:
             # The oldest goes, so that idle strangers cannot keep out those who have the key.
-            next(iter(self._strangers)).violated(ProtocolError("too many have yet to say hello"))
+            oldest = next(iter(self._strangers))
+            oldest.violated(ProtocolError("too many connections have not finished the hello"))
 
     def proved(self, peer: Peer, client: bool) -> None:
         self._strangers.pop(peer, None)

@@ -46,9 +46,11 @@ class EvictionOptions(Table, frozen=True, kw_only=True):
         count, shares = len(self.rebalance.guarantees), self.shares
         if count < 2 or count != len(shares):
             wanted = f"each of the {len(shares)} partitions" if len(shares) > 1 else "two or more"
-            raise InputError(f"give one for {wanted}, not {count}", "rebalance.guarantees")
+            raise InputError(
+                f"give one guarantee for {wanted}, not {count}", "rebalance.guarantees"
+            )
         if not 0 < self.rebalance.floor <= min(shares) + 1e-12:
-            problem = f"it must be above 0, and at most the least share, {min(shares):.3g}"
+            problem = f"it must be above 0, and at most the smallest share, {min(shares):.3g}"
             raise InputError(problem, "rebalance.floor")
 
     @property

@@ -125,7 +125,9 @@ class Upstream:
         reply = await ask("GET", url, allow_redirects=False)
         if reply.status == 206:
             reply.release()
-            raise Refusal(Reason.ORIGIN_ERROR, "the origin's server sent a part for the whole")
+            raise Refusal(
+                Reason.ORIGIN_ERROR, "the origin's server sent a range that was not requested"
+            )
         return reply, 0, reply.content_length
 
     def _will_do(self, reply: aiohttp.ClientResponse, size: int | None, interest: Interest) -> bool:
@@ -158,7 +160,9 @@ class Upstream:
         if _too_many(headers):
             raise Refusal(Reason.ORIGIN_ERROR, "the origin's server sent too many headers")
         if reply.status < 200 or (size or 0) >= 2**63:
-            raise Refusal(Reason.ORIGIN_ERROR, "the origin's server sent an impossible reply")
+            raise Refusal(
+                Reason.ORIGIN_ERROR, "the origin's server sent an invalid status or length"
+            )
         if ",".join(reply.headers.getall("Transfer-Encoding", ["chunked"])).lower() != "chunked":
             # aiohttp would undo only the chunks, and the rest would pass for the object.
             raise Refusal(
@@ -215,7 +219,9 @@ class Upstream:
     def spool(self, length: int) -> None:
         """Count bytes that enter or leave a temporary file."""
         if self._spooled + length > MAX_SPOOLED:
-            raise Refusal(Reason.ORIGIN_ERROR, "replies of unstated length fill the origin's spool")
+            raise Refusal(
+                Reason.ORIGIN_ERROR, "the origin's temporary files have reached their size limit"
+            )
         self._spooled += length
 
 

@@ -124,7 +124,7 @@ class Direct(Pusher):
     def ask(self, reader: Reader) -> None:
         node, name, number = self._node, reader.name, next(self._numbers)
         home = self._home(name) or ""
-        reader.explain(f"asks its home, {home}; a miss there comes straight from the origin")
+        reader.explain(f"asks its home node, {home}; after a miss, the origin answers directly")
         self.waiting[number] = reader, node.clock.watch(PATIENCE / 2, self._time_out, number)
         ask = Ask(home, node.name, 0, name, node.name, number, reader.interest.service_class)
         if not node.route(ask):

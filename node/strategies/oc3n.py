@@ -141,7 +141,7 @@ class Oc3n(Facility):
                 self.fetch(reader, holder.node)
             return
         update = Update(*key, self.period, holder.own)
-        reader.explain(f"the nearest holder is {holder.node}, at {holder.own:g}")
+        reader.explain(f"the nearest holder is {holder.node}, at a distance of {holder.own:g}")
         chosen = self._choose(reader, holder.own, [bid for bid in bids if bid.free >= holder.size])
         number, order = key[1], None
         if chosen is None:

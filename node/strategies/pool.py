@@ -123,7 +123,7 @@ class Pool(Strategy):
             node.counters["pool_assignments"] += 1
         self._turn += 1
         self._homes.put(reader.name, (member, self._turn))
-        reader.explain(f"its member of the pool is {member}")
+        reader.explain(f"the pool member for this object is {member}")
         return Steer(member), self._turn.to_bytes(_TURN_BYTES)
 
     def _queue(self, member: str) -> list[Transfer]:

@@ -64,7 +64,7 @@ class _Publisher:
             except Exception as error:  # paho lets more than its own errors through
                 if str(error) != self._complaint:
                     self._complaint = str(error)
-                    log.warning("no telemetry to %s: %s", self._settings.broker, error)
+                    log.warning("cannot send telemetry to %s: %s", self._settings.broker, error)
             if await self._stops_within(broker.REDIAL):
                 return
 

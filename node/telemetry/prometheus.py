@@ -68,7 +68,11 @@ class _Collector(Collector):
             ("held_bytes", "Bytes in the cache.", node.store.used),
             ("held_objects", "Objects in the cache.", len(node.store.copies)),
             ("pending_interests", "Interests being answered.", node.forwarder.readers),
-            ("reachable_nodes", "Nodes with a route, and this one.", len(node.routes)),
+            (
+                "reachable_nodes",
+                "Nodes that this node has a route to, including itself.",
+                len(node.routes),
+            ),
         ):
             yield GaugeMetricFamily(f"cachemesh_{name}", text, value)
         yield from _own_counters(counters["node"])
@@ -77,7 +81,9 @@ class _Collector(Collector):
 
     def _access(self) -> Iterator[Metric]:
         access = self._node.accounts
-        requests = CounterMetricFamily("cachemesh_requests", "Of own clients.", labels=["status"])
+        requests = CounterMetricFamily(
+            "cachemesh_requests", "Requests of this node's own clients.", labels=["status"]
+        )
         for status, count in access.requests.items():
             requests.add_metric([status], count)
         yield requests
@@ -91,9 +97,15 @@ class _Collector(Collector):
 
     def _links(self, totals: dict[str, dict[str, dict[str, dict[str, int]]]]) -> Iterator[Metric]:
         labels = ["neighbour", "type"]
-        up = GaugeMetricFamily("cachemesh_link_up", "1 if connected.", labels=labels[:1])
-        count = CounterMetricFamily("cachemesh_sent_messages", "Over a link.", labels=labels)
-        size = CounterMetricFamily("cachemesh_sent_bytes", "Whole frames.", labels=labels)
+        up = GaugeMetricFamily(
+            "cachemesh_link_up", "1 if the link is connected.", labels=labels[:1]
+        )
+        count = CounterMetricFamily(
+            "cachemesh_sent_messages", "Messages sent on a link.", labels=labels
+        )
+        size = CounterMetricFamily(
+            "cachemesh_sent_bytes", "Bytes sent on a link, in whole frames.", labels=labels
+        )
         for name, link in self._node.links.items():
             up.add_metric([name], link.face is not None)
             for kind, amounts in totals[name]["messages"].items():

@@ -32,7 +32,7 @@ def folder(tmp_path_factory):
 def test_a_trace_shows_the_path_and_the_numbers(folder):
     first = succeeds(folder, "get", "far", "--via", "edge", "--trace", "-o", "saved")
     assert "edge: forwards it to mid" in first and "origin: serves it as its origin" in first
-    assert re.search(r"edge: E \d\S+ .*saving.* 2", first)
+    assert re.search(r"edge: E is \d\S+ .*saving.* 2", first)
     assert "/origin/far: miss, 100,000 bytes from origin, 2 hops" in first
     assert (folder / "saved").read_bytes() == content("/origin/far", 100_000)
     address = Directory.load(folder / "network.toml").nodes["edge"]
@@ -57,7 +57,7 @@ def test_a_short_name_finds_its_origin(folder, short, full):
         ("up s.toml", 2, "another `up`"),
         ("up s.toml --on sim", 2, "no daemons"),
         ("up s.toml --cli", 2, "no prompt"),
-        ("watch --topic t", 2, "--broker: --topic and --username need one"),
+        ("watch --topic t", 2, "--broker: --topic and --username need a broker"),
         ("watch --broker nonsense", 2, "--broker"),
     ],
 )

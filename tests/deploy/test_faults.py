@@ -110,7 +110,9 @@ def test_under_the_closed_pace_a_fault_is_timed_from_the_first_request(tmp_path)
     summary, rows = run(ring(tmp_path, faults, requests, pace="closed", concurrency=1), tmp_path)
     assert column(rows, "latency_ms")[:2] == ["4.0", "4.0"] and rows[-1]["latency_ms"] == "20.0"
     assert [fault["start_s"] for fault in summary["faults"]] == [0.0085]
-    assert "ended before 1 of the faults, from `restart m`" in summary["warnings"][0]
+    assert (
+        "ended before 1 of the faults, the first of which is `restart m`" in summary["warnings"][0]
+    )
 
 
 def test_a_link_at_twice_its_load_refuses_the_excess_and_recovers(tmp_path):

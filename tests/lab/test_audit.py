@@ -167,7 +167,7 @@ def test_a_node_that_drops_bytes_without_counting_them_is_found_out(tmp_path, mo
     links = chain("o", "a", delay="2ms")
     summary, _ = run(scenario_of(tmp_path, links, requests, strategy, defaults=defaults), tmp_path)
     assert not summary["audit"]["balanced"]
-    assert "do not balance: 2,000 of 3,000 bytes from origins and 0.004" in summary["warnings"][0]
+    assert "the audit failed: 2,000 of 3,000 bytes from origins and 0.004" in summary["warnings"][0]
 
 
 @pytest.mark.parametrize(
@@ -181,4 +181,4 @@ async def test_an_outcome_that_is_wrong_or_missing_is_found_out(slip, tmp_path):
         for outcome in [first, second._replace(**slip)] if slip else [first]:
             tally.add(outcome, 0)
         found = audit(network, tally, Counters({}, await network.counters()))
-    assert not found["balanced"] and "do not balance" in next(about_audit(found))
+    assert not found["balanced"] and "the audit failed" in next(about_audit(found))

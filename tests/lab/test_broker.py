@@ -47,4 +47,4 @@ async def test_a_refused_subscription_is_shown():
         await until(lambda: not view.trouble.startswith("Connecting"))
         feeding.cancel()
         await asyncio.wait([feeding])
-    assert "refused to let us read cachemesh/+/+" in view.trouble
+    assert "refused the subscription to cachemesh/+/+" in view.trouble

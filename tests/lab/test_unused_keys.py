@@ -244,7 +244,7 @@ def test_the_command_warns_of_a_varied_key_that_no_link_takes(tmp_path, monkeypa
     options += f" --vary strategies.bernoulli.p=0.1,0.2 --out {tmp_path}/out"
     done = CliRunner().invoke(app, ["sweep", str(tmp_path / "s.toml"), *options.split()])
     assert done.stderr.splitlines()[:2] == [
-        "warning: --vary topology.delay changes nothing: every link states its own",
+        "warning: --vary topology.delay changes nothing: every link sets its own value",
         "warning: --vary strategies.bernoulli.p changes nothing: --only leaves that strategy out",
     ]
 

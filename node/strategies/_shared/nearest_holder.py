@@ -67,7 +67,7 @@ class Nearest:
     ) -> None:
         self._end(SearchOver(*key))
         if holder is not None:
-            reader.explain(f"the nearest holder is {holder.node}, at {holder.own:g}")
+            reader.explain(f"the nearest holder is {holder.node}, at a distance of {holder.own:g}")
         self._then(reader, None if holder is None else Steer(holder.node))
 
     def _end(self, message: SearchOver) -> None:

@@ -42,7 +42,7 @@ class PlanOptions(StrategyOptions, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if self.interval < 0.01:
-            raise InputError("the least is 10ms", "interval")
+            raise InputError("the minimum is 10ms", "interval")
 
     def faded(self, count: float, age: float) -> float:
         return count * math.exp(-max(age, 0.0) / self.memory)
@@ -130,7 +130,7 @@ class Planned(Strategy):
     def request(self, reader: Reader) -> None:
         holder = self.directory.get(reader.name)
         if holder in self.node.routes and holder != self.node.name and not reader.attempt:
-            reader.explain(f"the plan has it at {holder}")
+            reader.explain(f"the plan places it at {holder}")
             reader.proceed(Steer(holder))
         else:
             self.reached(reader)

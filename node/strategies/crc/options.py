@@ -30,7 +30,7 @@ class CrcOptions(WindowOptions, frozen=True, kw_only=True):
                 "parallel",
             )
         if self.calibration == "load" and self.scale is not None:
-            raise InputError("it steers scale, so scale cannot be given too", "calibration")
+            raise InputError("it adjusts `scale`, so you cannot also set `scale`", "calibration")
         if self.replace and not self.probe:
             raise InputError(
                 "it needs probe = true: without a probe the holder decides, "

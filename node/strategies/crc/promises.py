@@ -69,7 +69,7 @@ class Promises:
         scale, mu, fits = self.scale, self.calibration.mu, size <= part.free
         self.weigh(part, size, reward)
         if size > (part.capacity if self._replace else part.free):
-            transfer.explain(f"{size} bytes do not fit in {part.free}")
+            transfer.explain(f"{size} bytes do not fit in the {part.free} that are free")
             return False
         if store.claim(name) or not transfer.whole:
             return False
@@ -91,7 +91,7 @@ class Promises:
             victim = self._least_density(part, size, density(reward, size))
         if victim is None:
             return False
-        transfer.explain(f"{victim.name} gives way")
+        transfer.explain(f"evicts {victim.name} to make room")
         store.evict(part.copies[victim.name], transfer)
         return self.make(transfer, size, reward)
 

@@ -107,7 +107,7 @@ class Crc(OnPath):
             expected = self.expectation.value(name)
             reward = expected * self.gain.error(name) * offer.saving
             if transfer.steps is not None:
-                transfer.explain(f"E {expected:g} and a saving of {offer.saving:g}")
+                transfer.explain(f"E is {expected:g}, and the saving is {offer.saving:g}")
             value += expected if self.promises.decide(transfer, offer.size, reward) else 0.0
         transfer.note = encode(Header(window, value)) if window and value and on_tree else b""
         if not on_tree:

@@ -80,7 +80,7 @@ class Tenant(Table, frozen=True, kw_only=True):
             check_prefix(prefix, f"prefixes[{index}]")
         for index, table in enumerate(self.slices):
             if not self.owns(table.prefix):
-                raise InputError("it is under none of `prefixes`", f"slices[{index}].prefix")
+                raise InputError("it is not under any of `prefixes`", f"slices[{index}].prefix")
         if sum(table.capacity for table in self.slices) > self.quota:
             raise InputError("together they are over the quota", "slices")
         if len(self.slices) > SLICES_A_TENANT:

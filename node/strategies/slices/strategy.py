@@ -195,7 +195,7 @@ class Slices(Strategy):
             return readings
         follow = order.terms.follow
         if follow and follow.nodes and len(encode(self._news())) > MAX_FRAME // 2:
-            raise InputError(f"{node.name} can keep no more lists of nodes")
+            raise InputError(f"{node.name} has no space for another `follow.nodes` list")
         if order.action == "create":
             if order.source == node.name:
                 raise InputError(f"{node.name} already has a slice for {order.prefix}")
@@ -232,7 +232,7 @@ class Slices(Strategy):
         if self._by_id(lease.id) is not None or prefix in self.slices:
             raise InputError(f"{node.name} already has a slice for {prefix}")
         if len(self.slices) >= _SLICES_A_NODE:
-            raise InputError(f"{node.name} has {_SLICES_A_NODE} slices, which is the most")
+            raise InputError(f"{node.name} has {_SLICES_A_NODE} slices, which is the maximum")
         own = self.slices[prefix] = Slice(node, tenant, lease)
         return own
 
@@ -268,7 +268,7 @@ class Slices(Strategy):
         for name, tenant in self.options.tenants.items():
             if tenant.owns(prefix):
                 return name
-        raise InputError(f"{prefix} is no tenant's")
+        raise InputError(f"no tenant owns {prefix}")
 
     def _pulled(self, pull: Pull) -> None:
         node, own = self.node, self._by_id(pull.id)

@@ -155,7 +155,7 @@ async def test_a_link_that_misses_its_setting_is_warned_of(tmp_path):
 
     plan = make_plan(uncached(chain("a", "b", delay="200ms"), 1, 100), "none")
     summary, _ = await measure(Unshaped(plan, tmp_path / "logs"), "mininet", tmp_path, lambda: None)
-    assert any("and not 400.00 ms" in warning for warning in summary["warnings"])
+    assert any("instead of 400.00 ms" in warning for warning in summary["warnings"])
 
 
 def test_any_name_will_do(tmp_path):

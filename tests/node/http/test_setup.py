@@ -39,7 +39,7 @@ def test_sim_says_that_it_serves_no_real_content(tmp_path):
 
 
 def test_a_run_needs_a_workload(tmp_path):
-    with pytest.raises(InputError, match="workload: a run needs one"):
+    with pytest.raises(InputError, match="workload: a run needs a workload"):
         lab.run(EXAMPLE, on="sim", out=tmp_path / "out")
 
 

@@ -43,7 +43,7 @@ def test_bad_settings_are_refused(tmp_path):
     arguments = tmp_path, chain("o", "a"), [(0, "a", "x")]
     with pytest.raises(InputError, match=r"defaults\.green: each step"):
         scenario_of(*arguments, "crc", defaults={"green": SUNNY[::-1]})
-    with pytest.raises(InputError, match="calibration: it steers scale"):
+    with pytest.raises(InputError, match="calibration: it adjusts `scale`"):
         make_plan(scenario_of(*arguments, {"kind": "crc", "calibration": "load", "scale": 1}), "it")
     with pytest.raises(InputError, match="replace: it needs probe = true"):
         strategy = {"kind": "crc", "probe": False, "replace": "density"}

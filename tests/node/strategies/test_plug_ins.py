@@ -70,7 +70,7 @@ def test_a_node_is_given_the_same_on_every_back_end(on, tmp_path):
 
 
 def test_what_no_daemon_could_be_given_is_refused_on_sim_too(tmp_path):
-    with pytest.raises(InputError, match="must return what JSON can hold"):
+    with pytest.raises(InputError, match="must return JSON-serialisable data"):
         run(provisioned(tmp_path, "scenario.topology.graph()"), tmp_path)
 
 
