@@ -22,7 +22,7 @@ from .tokens import tenant_token
 T = TypeVar("T")
 
 _MAX_BODY = 4096
-_CALLS_A_TENANT = 64
+_CALLS_PER_TENANT = 64
 
 
 class Change(Table, frozen=True, kw_only=True):
@@ -71,7 +71,7 @@ def serve(daemon: Daemon, options: SlicesOptions) -> contextlib.AbstractAsyncCon
     def call(act: Callable[[Account, str, bytes], Awaitable[web.Response]]) -> Handler:
         async def handle(request: web.Request) -> web.Response:
             account = caller(request)
-            if account.calls >= _CALLS_A_TENANT:
+            if account.calls >= _CALLS_PER_TENANT:
                 raise Refusal(
                     HTTPStatus.TOO_MANY_REQUESTS, f"{account.calls} calls are in progress"
                 )

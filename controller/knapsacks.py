@@ -1,6 +1,6 @@
 """The knapsack heuristics of Li et al., "Caching-as-a-Service", Algorithms 1 to 3.
 
-Items come in order of falling rate, which is their value for each byte.
+Items come in order of falling rate, which is their value per byte.
 """
 
 import bisect
@@ -37,8 +37,8 @@ def pack_many(
 ) -> dict[str, str]:
     """Algorithm 2: the cache of each item that gets one.
 
-    Its round robin deals every item anew when two change rank, though the value does not depend
-    on which cache has which. So those that are `held` stay put, unless that costs too much.
+    Its round robin reassigns every item when two change rank, though the value does not depend on
+    which cache has which. So items that are `held` stay where they are, unless that costs too much.
     """
     fresh = _Packing(items, capacities)
     fresh.fill()
@@ -81,7 +81,7 @@ class _Packing:
                 most = max(self.free)
 
     def rearrange(self) -> None:
-        """Deal the chosen items round the caches, last first, so that each gets a mix."""
+        """Assign the chosen items round-robin, last first, so that each cache gets a mix."""
         chosen, count, turn = sorted(self.place, reverse=True), len(self.free), 0
         for j in chosen:
             self._take(j)

@@ -1,4 +1,4 @@
-"""OCC's books for one object. Distances are whole grains, so the sums never drift."""
+"""OCC's state for one object. Distances are integers (grains), so sums have no rounding error."""
 
 from ..node.routing.distances import DistanceTable
 
@@ -21,7 +21,7 @@ class Potentials:
         return min(found)[1] if found else None
 
     def values(self, origin: str | None, distances: DistanceTable) -> dict[str, int]:
-        """Those above 0. They are summed afresh only when the holders or the map have changed."""
+        """Those above 0. They are recomputed only when the holders or the topology change."""
         basis = self._basis
         if not (basis and basis[0] is distances and basis[1:] == (origin, self.holders)):
             self._basis, self._values = (distances, origin, frozenset(self.holders)), {}

@@ -10,7 +10,7 @@ from msgspec.structs import asdict
 from ..node.daemon.daemon import Daemon
 from ..node.strategies import PATIENCE
 from ..node.strategies.slices.messages import SliceReply, Terms
-from ..node.strategies.slices.options import SLICES_A_TENANT, Follow, SliceTable, Tenant
+from ..node.strategies.slices.options import SLICES_PER_TENANT, Follow, SliceTable, Tenant
 from .strategies._holdings import Held, holdings, merged
 from .strategies.slices import SlicesController
 
@@ -22,7 +22,10 @@ class Refusal(Exception):
 
 
 class Account:
-    """One tenant's view. Its caller holds `lock`, so that two calls cannot both pass the quota."""
+    """One tenant's view.
+
+    Its caller holds `lock`, so that two calls cannot together exceed the quota.
+    """
 
     def __init__(self, daemon: Daemon, name: str, tenant: Tenant) -> None:
         self.lock = asyncio.Lock()
@@ -59,7 +62,7 @@ class Account:
         }
 
     def find(self, id: str) -> Held:
-        """Another tenant's slice is as unknown as one that does not exist."""
+        """Another tenant's slice is treated as if it did not exist."""
         if id not in self._slices:
             raise Refusal(HTTPStatus.NOT_FOUND, "no node that can be reached has such a slice")
         return self._slices[id]
@@ -67,8 +70,8 @@ class Account:
     async def create(self, wanted: SliceTable) -> Held:
         if not self.tenant.owns(wanted.prefix):
             raise Refusal(HTTPStatus.FORBIDDEN, f"{wanted.prefix} is not a prefix of {self.name}")
-        if len(self._slices) >= SLICES_A_TENANT:
-            raise Refusal(HTTPStatus.CONFLICT, f"a tenant has at most {SLICES_A_TENANT} slices")
+        if len(self._slices) >= SLICES_PER_TENANT:
+            raise Refusal(HTTPStatus.CONFLICT, f"a tenant has at most {SLICES_PER_TENANT} slices")
         self._check_node(wanted.node, wanted.prefix)
         self._check_quota(wanted.capacity)
         fields = {"id": secrets.token_hex(8), "prefix": wanted.prefix, "capacity": wanted.capacity}

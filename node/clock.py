@@ -10,7 +10,7 @@ from typing import Any
 
 from .timers import Timer, Timers
 
-# Taken off a sum of times, which may overshoot the instant that it means: 0.1 + 0.2 > 0.3.
+# Subtracted from a sum of times, which rounding may make too large: 0.1 + 0.2 > 0.3.
 ROUNDING = 1e-9
 
 
@@ -39,12 +39,12 @@ class Clock:
         return self._work.live > 0
 
     def later(self, delay: float, action: Callable[..., Any], *arguments: Any) -> Timer:
-        """Put off work. The network has not settled until it is done."""
+        """Schedule work. The network is not quiescent until it is done."""
         self.deadline = min(self.deadline, self.now + delay)
         return self._work.set(self.now + delay, action, arguments)
 
     def watch(self, delay: float, action: Callable[..., Any], *arguments: Any) -> Timer:
-        """A time-out or a chore, which nobody waits for."""
+        """Schedule a time-out or a background task. The network can be quiescent before it runs."""
         self.deadline = min(self.deadline, self.now + delay)
         return self._watches.set(self.now + delay, action, arguments)
 
@@ -61,7 +61,7 @@ class Clock:
         self._plan()
 
     def move_quietly(self, time: float) -> bool:
-        """Move a clock that is held, unless that would ring an alarm. Return whether it moved."""
+        """Advance a stopped clock, unless an alarm would fire. Return whether it advanced."""
         if self._epoch is not None or self._alarms.next <= time:
             return False
         self._time = time
@@ -71,7 +71,7 @@ class Clock:
         self.now = now
         if self._epoch is not None:
             while self._epoch + self._alarms.next <= now:
-                # Rounding must not make the time seem earlier than an alarm that has rung.
+                # Rounding must not make the time seem earlier than an alarm that has fired.
                 self._time = max(self._time, self._alarms.next)
                 self._alarms.run(self._time)
         self._work.run(now)

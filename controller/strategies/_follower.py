@@ -33,11 +33,11 @@ class Follower:
         self._patience: Timer | None = None  # set while a survey is under way
         self._calls = 0
         self._disturbed = False
-        self.surveys_left = 0  # it stops once so many have found no slice that follows
+        self.surveys_left = 0  # it stops after this many surveys find no slice with `follow`
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:
-        """For a tenant's own change. Acting beside it could undo it, or pass the quota."""
+        """Do not act during a tenant's own change, which could undo it or exceed the quota."""
         self._calls, self._disturbed = self._calls + 1, True
         try:
             yield

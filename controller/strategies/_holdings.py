@@ -19,7 +19,7 @@ class Held(NamedTuple):
         return bool(self.reading.source or self.reading.heir)
 
     def migration(self) -> dict[str, Any]:
-        """The fields of the order to its heir."""
+        """The fields of the order to its heir, the node that it migrates to."""
         reading = self.reading
         same = {key: getattr(reading, key) for key in ("id", "prefix", "capacity", "terms")}
         return same | {"source": self.node, "epoch": later_epoch(reading.epoch)}
@@ -51,7 +51,7 @@ def holdings(replies: Iterable[SliceReply]) -> dict[str, Held]:
 
 
 def merged(ends: list[Held]) -> Held:
-    """A migrating slice is shown at its heir, with the use that both ends have metered."""
+    """A migrating slice is shown at its heir, with the usage that both nodes have counted."""
     node, reading = min(ends, key=lambda end: (not end.reading.source, bool(end.reading.heir)))
     for end in ends:
         if end.node == reading.source:

@@ -12,7 +12,7 @@ from ...node.strategies.slices.messages import SliceOrder, SliceReply
 class Orders:
     def __init__(self, node: Node) -> None:
         self._node = node
-        # A reply to the controller's former life must not pass for one to this.
+        # A reply to an order from before a restart must not be mistaken for a current one.
         self._serials = itertools.count(node.boot << 30)
         self._waiting: dict[int, Callable[[SliceReply], None]] = {}
 

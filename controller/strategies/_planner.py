@@ -61,11 +61,11 @@ class Planner(Strategy):
         self._period = 0
         self._basis: object = None  # what the directories were worked out from
         self._directories: dict[str, Directory] = {}
-        # Serials of two lives must differ, or a node would take one's changes for the other's.
+        # Serials must differ across restarts, or a node would apply changes to the wrong plan.
         self._round = self._serial = node.boot << 30
 
     def decide(self, nodes: list[str], rooms: dict[str, int]) -> dict[str, Directory]:
-        """Each node's directory. A cache is to hold the objects for which its own names it."""
+        """Each node's directory. A cache must hold the objects that its directory maps to it."""
         raise NotImplementedError
 
     def source(self, name: str, cache: str, holders: list[str], origin: str) -> str:
@@ -73,7 +73,7 @@ class Planner(Strategy):
         raise NotImplementedError
 
     def items(self, nodes: Iterable[str], held: Iterable[str]) -> list[Item]:
-        """The demand of these nodes together. Of two with the same, one that is held is first."""
+        """The demand of these nodes together. At equal demand, a cached object comes first."""
         node, rates, held = self.node, defaultdict[str, float](float), set(held)
         for name in nodes:
             own = node.adverts[name].prefixes
@@ -163,7 +163,7 @@ class Planner(Strategy):
         rooms = {name: members[name].room for name in inside if members[name].room}
         if self._given is None:
             rows = ((row[1], n, row[2]) for m in members.values() for n, row in m.demand.items())
-            self._sizes = {name: size for _, name, size in sorted(rows)}  # the latest word holds
+            self._sizes = {name: size for _, name, size in sorted(rows)}  # the latest report wins
         if self._given is None or self._basis != (nodes, rooms):
             self._basis = nodes, rooms
             self._directories = self.decide(nodes, rooms) if rooms else {n: {} for n in nodes}
@@ -179,7 +179,7 @@ class Planner(Strategy):
     def _orders(self, planned: dict[str, list[str]]) -> dict[str, dict[str, Place]]:
         """By node: the copies that it is to fetch, and those that it lends for another to fetch.
 
-        A cache fetches nothing until its loans are taken, so no loan may close a circle.
+        A cache fetches nothing until its loans are taken, so the loans must not form a cycle.
         """
         holders, orders = defaultdict(list), defaultdict(dict)
         borrowers: defaultdict[str, set[str]] = defaultdict(set)

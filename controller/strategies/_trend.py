@@ -32,7 +32,7 @@ class Trend:
             if cost - other > _MARGIN * cost:
                 periods, saved = former.get(node, (0, 0.0))
                 self._savings[node] = periods + 1, saved + cost - other
-        # Only the best is considered. A nearer one is paid for sooner, but would be left again.
+        # Only the best is considered. A nearer one pays off sooner, but the slice would move again.
         best = min(self._savings, key=lambda node: (costs[node], prices[node], node), default="")
         periods, saved = self._savings.get(best, (0, 0.0))
         return best if periods >= PERIODS and saved >= prices[best] else ""

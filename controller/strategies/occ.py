@@ -91,10 +91,11 @@ class OccController(Facility):
             self.parked[query.name][0].append(query)
             return
         node, book, origin = self.node, self._book(query.name), self.node.origin_of(query.name)
-        # A holder's query left before its order came. In turn, it would not have asked.
+        # A holder sent this query before its order to fill arrived. Had the requests come one at a
+        # time, it would not have asked.
         if query.counts and query.sender not in book.holders:
             book.count(query.sender, origin, self.distances)
-        # The size matters only once there is a candidate, so most objects never cost this trip.
+        # The size matters only once there is a candidate, so most objects skip this round trip.
         if book.size is None and origin in node.routes and self._candidate(query.name, book):
             assert origin is not None
             self.parked[query.name] = (

@@ -1,6 +1,6 @@
 """Carries the tenant API's orders to the nodes, and makes slices follow their demand.
 
-It keeps no books, so a restart loses only the last few periods of that demand.
+The nodes keep the slices' state, so a restart loses only the last few periods of that demand.
 """
 
 import functools

@@ -22,7 +22,7 @@ class Admission:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._limit = node.config.limits.connections
-        self._strangers: dict[Peer, None] = {}  # yet to prove the key, oldest first
+        self._strangers: dict[Peer, None] = {}  # not yet authenticated, oldest first
         self._clients: set[Peer] = set()
 
     def connected(self, peer: Peer) -> None:

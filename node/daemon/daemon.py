@@ -115,7 +115,7 @@ class Daemon:
         self._peers.discard(peer)
 
     def flush(self) -> None:
-        """Send what the core has said, with one write for each connection."""
+        """Send the core's outbox, with one write for each connection."""
         node, attended, now = self.node, self._attended, self.now()
         self._flush_due = False
         outbox = node.outbox.copy()
@@ -167,6 +167,6 @@ class Daemon:
                 if reason != complaint:
                     log.info("no link to %r at %s: %r", neighbour.name, address, reason)
                     complaint = reason
-            # If both ends dial, each replaces the other's connection, so they must not keep step.
+            # If both ends dial, each replaces the other's connection, so they must not synchronise.
             await asyncio.sleep(self.timebase.real(pause * (0.5 + os.urandom(1)[0] / 255)))
             pause = _REDIAL_FIRST if link.cut else min(2 * pause, _REDIAL_MOST)

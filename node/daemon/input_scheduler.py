@@ -61,7 +61,7 @@ class InputScheduler:
         return peer in self._waiting
 
     def receive(self, face: Face, interest: Interest) -> None:
-        """From a client in this process. It is judged like one with nothing else waiting."""
+        """From a client in this process. It is treated like a connection with no queued input."""
         forwarder = self._node.forwarder
         forwarder.behind = forwarder.readers > self._limits.backlog and self._late()
         self._node.receive(face, [interest], self._now())
@@ -95,7 +95,7 @@ class InputScheduler:
         self._work()
 
     def _shed(self, peer: Peer, messages: Iterator[Message]) -> Iterator[Message]:
-        """Refuse a client's interests short of the core, whose time the others need."""
+        """Refuse a client's interests before they reach the core, which saves processor time."""
         node, face = self._node, peer.face
         if face is None or face.link is not None:
             yield from messages
@@ -117,7 +117,7 @@ class InputScheduler:
                 peer.send_frames(nack_frames(refused, Reason.OVERLOADED, detail))
 
     def _behind(self, inbox: _Inbox) -> bool:
-        """A long wait alone may be a busy machine's doing, and a long queue alone a burst."""
+        """Needs a long wait and a long queue. One alone may be just a busy machine or a burst."""
         node, read = self._node, inbox[0]
         ahead = node.counters["interests"] - read.interests
         if ahead <= self._limits.backlog and node.forwarder.readers <= self._limits.backlog:
@@ -127,7 +127,7 @@ class InputScheduler:
         return self._late(inbox)
 
     def _late(self, own: _Inbox | None = None) -> bool:
-        """What neighbours send is mostly for interests that were taken earlier, so it counts."""
+        """Neighbours' input counts too, since it mostly answers interests admitted earlier."""
         faces = (link.face for link in self._node.links.values() if link.face is not None)
         inboxes = own, *(self._waiting.get(face.handle) for face in faces)
         limit = self._now() - self._limits.lag

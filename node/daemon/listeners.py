@@ -13,7 +13,7 @@ BACKLOG = 1024
 
 
 def listen(address: str, keyed: bool) -> socket.socket:
-    """`fd:N` is a socket that the parent opened. Without a key, only this machine may call."""
+    """`fd:N` is a socket that the parent opened. Without a key, only this machine may connect."""
     try:
         if address.startswith("fd:"):
             sock = socket.socket(fileno=int(address.removeprefix("fd:")))

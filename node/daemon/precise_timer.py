@@ -1,7 +1,7 @@
 """A wake-up that is accurate below a millisecond.
 
 uvloop rounds its timers to whole milliseconds, which is more than many links' delay. On Linux a
-timerfd is about a tenth of a millisecond late. Elsewhere the loop's own timer has to do.
+timerfd is about a tenth of a millisecond late. Other systems use the loop's own timer.
 """
 
 import asyncio
@@ -63,6 +63,6 @@ class PreciseTimer:
             try:
                 os.read(self._fd, 8)
             except BlockingIOError:
-                return  # it was set again after it rang, and will ring again
+                return  # it was set again after it fired, and will fire again
         self._when = math.inf
         self._ring()

@@ -61,7 +61,7 @@ class EvictionOptions(Table, frozen=True, kw_only=True):
 
 
 def of_class(counters: dict[str, float], values: Sequence[T], service_class: int) -> T:
-    """A class that the list does not reach counts as its last, and the results warn of that."""
+    """A class beyond the end of the list uses its last entry, and the run warns of that."""
     if 0 < service_class <= len(values):
         return values[service_class - 1]
     counters["unlisted_classes"] += 1
@@ -83,7 +83,7 @@ class Eviction:
         return self.node.random(f"eviction {self.partition.name}")
 
     def gauge(self, key: str, value: float) -> None:
-        """Put a level in the results, apart from those of the other partitions."""
+        """Put a gauge in the results, separately for each partition."""
         name = self.partition.name
         self.node.gauges[f"{name}_{key}" if name else key] = value
 
@@ -109,7 +109,7 @@ class Eviction:
         raise NotImplementedError
 
     def victim(self, newcomer: Copy | None) -> Copy:
-        """The copy that leaves next, of at least one. A partition that shrinks has no newcomer."""
+        """The copy to evict next. There is always one. A shrinking partition has no newcomer."""
         raise NotImplementedError
 
 

@@ -20,7 +20,7 @@ class Ranked(Eviction):
     """Of equal keys, the one that was set first leaves.
 
     A key that rises stays where it is in the heap until it comes to the top, so most hits take
-    constant time. The heap holds names, so that what is out of date in it keeps no bytes alive.
+    constant time. The heap holds names, so that its outdated entries keep no payload in memory.
     """
 
     def __init__(self, node: Node, options: Any) -> None:
@@ -53,7 +53,7 @@ class Ranked(Eviction):
         return self.partition.copies[name]
 
     def could_free(self, size: int, key: float) -> bool:
-        """Whether the copies whose keys are no higher than this one hold so many bytes."""
+        """Whether the copies whose keys are no higher than this one hold enough bytes."""
         taken: dict[str, Rank] = {}
         while size > 0 and (rank := self._least()) is not None and rank[0] <= key:
             name = heapq.heappop(self._heap)[2]

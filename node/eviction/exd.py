@@ -15,7 +15,10 @@ class ExdOptions(EvictionOptions, frozen=True, kw_only=True):
 
 
 class Exd(Ranked):
-    """The key is ln(score) + decay × last use, whose order time does not change."""
+    """The key is ln(score) + decay × last use.
+
+    The order of these keys does not change over time.
+    """
 
     Options = ExdOptions
 

@@ -14,7 +14,7 @@ class Gdsf(Ranked):
         self._uses: dict[str, int] = {}
 
     def admits(self, copy: Copy) -> bool:
-        """Not if it would have to put out a copy with a higher key than its own."""
+        """Refuse a newcomer that would evict a copy with a higher key than its own."""
         part = self.partition
         if self.could_free(part.used + copy.size - part.capacity, self._key(copy, 1)):
             return True

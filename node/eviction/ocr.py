@@ -33,6 +33,6 @@ class Ocr(Ranked):
         return copy
 
     def threshold(self) -> float:
-        """The least of so many uniform numbers, from one draw."""
+        """The minimum of several uniform random numbers, computed from a single draw."""
         count = math.ceil(2 * math.log2(self._requests + 1)) or 1
         return 1 - self.draws.random() ** (1 / count)

@@ -49,7 +49,8 @@ class Pbps(Sampled[_Record]):
 
     def added(self, copy: Copy) -> None:
         record = self._history.records.use(copy.name, _Record)
-        if not record.misses:  # a fill or a migration brought it, and no misses would score 0
+        # A fill or a migration brought it; with zero misses, its score would be 0.
+        if not record.misses:
             self.missed(copy.name, copy.service_class)
         self.append(copy, record)
 

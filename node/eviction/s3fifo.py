@@ -1,4 +1,4 @@
-"""S3-FIFO: a small queue tries newcomers, a main queue keeps the proven, a ghost remembers."""
+"""S3-FIFO: a small queue for new copies, a main one for reused copies, and a ghost one of names."""
 
 from collections import OrderedDict
 from typing import Any

@@ -65,7 +65,7 @@ class GatewayConnection(Connection):
             response.force_close()
         self._owed -= 1
         if not response.keep_alive:
-            self._in_step = False  # a hit must not pass for the rest of a reply that was cut
+            self._in_step = False  # a hit must not be read as the rest of a truncated reply
 
     def connection_lost(self, exc: Exception | None) -> None:
         if (stream := self.take_asked()) is not None:

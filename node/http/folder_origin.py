@@ -21,7 +21,7 @@ from .producer import Content, Refusal, no_bytes, producing, version_of
 from .revalidation import own_tag
 
 INDEX = "index.html"
-# A file's times are only as fine as the kernel's tick, so a second write within one leaves no mark.
+# A file's times are only as fine as the kernel's tick, so a second write in one tick is invisible.
 _TICK = 0.02
 _SETTLE_TRIES = 50
 _ABSENT = (errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG, errno.ENXIO)
@@ -64,7 +64,7 @@ class Folder:
         absent = FileNotFoundError(errno.ENOENT, "absent")
         if not all(map(_public, parts)):
             raise absent
-        # Resolved each time, since a site is often published by turning a link to a new folder.
+        # Resolved each time, since a site is often published by pointing a link at a new folder.
         root = Path(os.path.realpath(self._root))
         real = Path(os.path.realpath(root.joinpath(*parts)))
         if root not in real.parents:

@@ -68,7 +68,8 @@ class Gateway:
         self._timeout = config.timeout
         self._consumer = Consumer(self._send)
         self._heads = Heads(self._node)
-        self._face = daemon.node.connect_client(self, math.inf)  # credit is bound enough
+        # The credit already limits the queue.
+        self._face = daemon.node.connect_client(self, math.inf)
 
     def queue(self, messages: Iterable[Message], now: float) -> None:
         for message in messages:
@@ -135,7 +136,7 @@ class Gateway:
         wanted = parse_range(asked["Range"]) if "Range" in asked and method == "GET" else None
         span = HEAD if method == "HEAD" else likely_span(wanted) if wanted else WHOLE
         # The head may show that other segments are needed. Each reply is made from one download
-        # alone, so it is of one version; and the third is of the whole object, which must do.
+        # alone, so it has one version. The third attempt fetches the whole object.
         for attempt in range(3):
             stream, begun = begun or self._stream(name, span), None
             try:
@@ -173,7 +174,7 @@ class Gateway:
                 await response.write(payload[max(start - offset, 0) : stop - offset])
                 offset += len(payload)
         except FetchError as error:
-            # The status has left, so a body that falls short is the only way to say so.
+            # The status is already sent, so only a truncated body can signal the failure.
             log.warning("cut a reply short: %r", str(error))
             self._node.counters["cut_replies"] += 1
             response.force_close()

@@ -164,7 +164,8 @@ class Upstream:
                 Reason.ORIGIN_ERROR, "the origin's server sent an invalid status or length"
             )
         if ",".join(reply.headers.getall("Transfer-Encoding", ["chunked"])).lower() != "chunked":
-            # aiohttp would undo only the chunks, and the rest would pass for the object.
+            # aiohttp would undo only the chunks, and the still encoded body would be mistaken for
+            # the object.
             raise Refusal(
                 Reason.ORIGIN_ERROR, "the origin's server used an unknown transfer coding"
             )
@@ -243,7 +244,10 @@ class _Reply(aiohttp.ClientResponse):
 
 
 class _Body:
-    """A reply that is passed on as it comes. A server that ignores `Range` is read past."""
+    """A reply that is passed on as it comes.
+
+    If the server ignores `Range`, the extra bytes are skipped.
+    """
 
     def __init__(self, reply: aiohttp.ClientResponse, start: int, resumable: bool) -> None:
         self._stream = reply.content
@@ -258,7 +262,7 @@ class _Body:
             # One segment at a time, so that a slow server's bytes do not wait here.
             block = await self._stream.readexactly(min(length, SEGMENT)) if length else b""
         except (aiohttp.ClientError, EOFError, OSError):
-            # Servers hang up on slow readers. On this reason, the access node asks for the rest.
+            # Servers hang up on slow readers. After `link-down`, the access node retries.
             reason = Reason.LINK_DOWN if self._begun and self._resumable else Reason.ORIGIN_ERROR
             raise Refusal(reason, "the origin's server sent no complete reply") from None
         self._offset, self._begun = offset + len(block), True
@@ -282,7 +286,7 @@ class _Spool:
             self._size += len(block)
             digest.update(block)
             self._file.write(block)
-            await asyncio.sleep(0)  # a fast server must not keep the node from its links
+            await asyncio.sleep(0)  # a fast server must not starve the node's links
         if isinstance(reply, _Reply) and reply.cut_off:
             raise ConnectionResetError("the connection was reset within the body")
         return self._size, version_of(digest.digest())

@@ -147,7 +147,7 @@ class Producer:
                 index += 1
 
     def _head(self, interest: Interest, content: Content) -> Head:
-        """Made as it leaves, since the first segment may have been long in coming."""
+        """Built just before it is sent, since reading the first segment may take long."""
         info, age = content.info, time.monotonic() - content.born
         if info.max_age is not None and age >= info.max_age:
             info = replace(info, shared=False)

@@ -25,10 +25,10 @@ def conditions(held: Held) -> dict[str, str]:
 
 
 def freshened(held: Held, new: dict[str, str]) -> dict[str, str] | None:
-    """The stored headers with those of a 304, or None if that speaks of another version."""
+    """The stored headers with those of a 304, or None if the 304 is for another version."""
     stored = dict(held.info.headers or {})
     for name in ("ETag", "Last-Modified"):
         if name in new and new[name].removeprefix("W/") != stored.get(name, "").removeprefix("W/"):
             return None
-    stored.pop("Cache-Status", None)  # it told of the former request
+    stored.pop("Cache-Status", None)  # it described the earlier request
     return stored | {name: value for name, value in new.items() if name not in _OF_THE_STORED_BYTES}

@@ -1,4 +1,4 @@
-"""All distances on a link-state map, worked out a row at a time."""
+"""All distances in a link-state database, computed one row at a time."""
 
 import functools
 from collections.abc import Mapping
@@ -55,7 +55,7 @@ class DistanceTable:
 
 
 def distance_table(adverts: Mapping[str, Advert]) -> DistanceTable:
-    """Equal maps give the same table, so the nodes of a simulation do not each repeat the sums."""
+    """Equal databases share one table, so the nodes of a simulation compute it only once."""
     return _table(tuple(sorted((node, tuple(a.links.items())) for node, a in adverts.items())))
 
 

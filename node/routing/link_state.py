@@ -1,4 +1,4 @@
-"""Link-state routing: flood each node's advert, and route on the map that they make."""
+"""Link-state routing: flood each node's advert, and route on the resulting database."""
 
 from __future__ import annotations
 
@@ -18,12 +18,12 @@ if TYPE_CHECKING:
 _FLOOD_DELAY = 0.005  # adverts that come within this leave in one message
 _FIRST_FLOOD_DELAY = 0.03
 _REACT_DELAY = 0.02
-_ADVERTS_A_MESSAGE = 100
+_ADVERTS_PER_MESSAGE = 100
 MAX_NODES = 200_000
 
 
 def _rank(advert: Advert) -> tuple[int, int]:
-    """Two lives of a node may reach the same sequence. One must win, or neither would spread."""
+    """A restarted node may reuse a sequence number. One advert must win, or neither is flooded."""
     return advert.sequence, advert.boot
 
 
@@ -57,7 +57,7 @@ class Routing:
 
     @property
     def informed(self) -> bool:
-        """Whether the map lacks no node, so that a prefix which it lacks can be called unknown."""
+        """Whether the database has every node, so that a missing prefix is certainly unknown."""
         if self._informed is None:
             named = (name for a in self.adverts.values() for name in (*a.links, *a.down))
             self._informed = all(name in self.adverts or name == CONTROLLER for name in named)
@@ -95,7 +95,7 @@ class Routing:
         for advert in message.adverts:
             known = self.adverts.get(advert.node)
             if advert.node == self._name:
-                # One from before a restart is still about, and must be outbid.
+                # An advert from before a restart is still circulating, and must be superseded.
                 if known is not None and advert.sequence >= known.sequence and advert != known:
                     self.advertise(after=advert.sequence)
             elif _rank(advert) > _rank(known) if known else len(self.adverts) < MAX_NODES:
@@ -137,8 +137,8 @@ class Routing:
         owed, self._owed, self._flooding = self._owed, {}, False
         for face, by_node in owed.items():
             adverts = list(by_node.values())
-            for start in range(0, len(adverts), _ADVERTS_A_MESSAGE):
-                face.send(Adverts(adverts[start : start + _ADVERTS_A_MESSAGE]))
+            for start in range(0, len(adverts), _ADVERTS_PER_MESSAGE):
+                face.send(Adverts(adverts[start : start + _ADVERTS_PER_MESSAGE]))
 
     def _react(self) -> None:
         self._reacting = False

@@ -72,7 +72,7 @@ class Rebalancer:
         self._search: _Search | None = None
 
     def looked_up(self, service_class: int, hit: bool) -> None:
-        self._gauges.setdefault("epochs", 0)  # not before, or idle nodes would be warned of
+        self._gauges.setdefault("epochs", 0)  # not earlier, or idle nodes would cause warnings
         tally = of_class(self._counters, self._tallies, service_class)
         tally[0] += hit
         tally[1] += 1
@@ -83,7 +83,7 @@ class Rebalancer:
 
     def _end_epoch(self) -> None:
         gauges, options = self._gauges, self._options
-        # A class that asked for nothing lacks nothing, and is the first to give.
+        # A class with no requests has no shortfall, and is the first to donate capacity.
         ratios = [hits / count if count else 1.0 for hits, count in self._tallies]
         shortfall = sum(max(g - r, 0.0) for g, r in zip(options.guarantees, ratios, strict=True))
         gauges["epochs"] += 1

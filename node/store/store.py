@@ -38,7 +38,7 @@ class Copy:
     arrived: float  # when its first segment came here
     ageing: Clock | None = None  # set if its lifetime bounds it; `born` is then in `clock.time`
     end_of_life: Timer | None = None
-    cause = 0  # the request that had it filled, and the status that this request is owed
+    cause = 0  # the request that caused its fill, and the status which that request must get
     cause_status: Status = "hit"
     request = 0  # the number of the request that brought it, and what that was charged so far
     unshared, original = 0.0, False
@@ -149,7 +149,7 @@ class Store:
         return copy if version is None or version == copy.version else None
 
     def price(self, name: str) -> float:
-        """Of storing a MB of this object here."""
+        """The price per MB of storing this object here."""
         config = self._config
         return (
             price_at(config.prices, config.price, name, self._clock.time)
@@ -304,7 +304,7 @@ class Store:
                 part.policy.gauge("share", share)
         if self.slices or len(self.classes) > 1:
             self.hit, self.missed = self._hit, self._missed
-        else:  # the usual case pays for no call in between
+        else:  # the usual case avoids an extra function call
             self.hit, self.missed = self.classes[0].policy.hit, self.classes[0].policy.missed
 
     def _resize(self, part: Partition, capacity: int) -> None:

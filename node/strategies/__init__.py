@@ -63,7 +63,7 @@ class Strategy:
         reader.refuse(Reason.NOT_HELD, f"{self.node.name} has no copy")
 
     def joined(self, transfer: Transfer, reader: Reader) -> None:
-        """The interest goes no further, because a transfer under way will answer it."""
+        """The interest goes no further, because it was aggregated with a transfer in progress."""
 
     def forward(self, transfer: Transfer, reader: Reader) -> None:
         """The interest is about to leave, with `transfer.note` and `transfer.steer`."""
@@ -77,7 +77,7 @@ class Strategy:
         return head.note
 
     def share(self, reader: Reader, note: bytes) -> bytes:
-        """The note for a reader that joined, given the one for the first."""
+        """The note for an aggregated reader, given the note for the first reader."""
         return note
 
     def failed(self, transfer: Transfer) -> None:
@@ -99,7 +99,7 @@ class Strategy:
         """Nothing more will come from this neighbour's connection."""
 
     def routes_changed(self) -> None:
-        """The link-state map has changed."""
+        """The link-state database has changed."""
 
     def status(self) -> dict[str, Any]:
         """What `cachemesh status` shows of this strategy's state."""

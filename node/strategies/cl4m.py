@@ -21,7 +21,7 @@ class Highest(Record, frozen=True):
     betweenness: Amount
 
 
-@functools.lru_cache(maxsize=1)  # on `sim`, every node asks about the same map
+@functools.lru_cache(maxsize=1)  # on `sim`, every node asks about the same topology
 def betweenness(links: frozenset[tuple[str, str]], access: frozenset[str]) -> dict[str, float]:
     """Brandes's algorithm, by hops. The clients of each access node are one more leaf."""
     peers: dict[str, list[str]] = {}
@@ -65,7 +65,7 @@ class Cl4m(OnPath):
         return STORE
 
     def data(self, transfer: Transfer, head: Head) -> bytes:
-        # The last cache that took the lead on the way up is the first that the data meets.
+        # The last cache that raised the maximum on the way up is the first that the data meets.
         if transfer.state != "leads" or head.note != STORE:
             return head.note
         transfer.keep(hold=self.options.hold)

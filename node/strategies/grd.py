@@ -1,8 +1,8 @@
 """Greedy path replication (Ioannidis and Yeh, 2016): keep the copies that save the most link cost.
 
 For each object a node keeps `z = z × exp(−beta × elapsed) + beta × t`, where t is the link cost up
-to the next holder. It is kept as a score, `ln(z / beta) + beta × time`, whose order time does not
-change.
+to the next holder. It is kept as a score, `ln(z / beta) + beta × time`. The order of these scores
+does not change over time.
 """
 
 import math

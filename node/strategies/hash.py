@@ -52,7 +52,7 @@ class Hash(Strategy):
         self.direct = Direct(node, self.home, options.routing == "multicast")
 
     def interest(self, reader: Reader) -> None:
-        # Steered from the start, it does not wait for a search of a cache that cannot have it.
+        # Steer it at once, so that it skips the look-up in a cache that cannot have the object.
         if reader.at_access and not self.node.is_origin(reader.name) and not self._asks(reader):
             reader.steer = self._steer(reader.name)
 

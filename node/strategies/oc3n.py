@@ -1,7 +1,7 @@
 """Online Caching for Content-Centric Networks (Gharaibeh 2017, chapter 5).
 
 A request searches for the nearest holder. Each node that the search reaches adds to its
-potential what it would have saved, and one whose potential passes its price fetches a copy.
+potential what it would have saved, and one whose potential exceeds its price fetches a copy.
 """
 
 import itertools

@@ -18,7 +18,7 @@ from ._shared.facility import Facility, FacilityOptions, Order
 if TYPE_CHECKING:
     from ...scenario.loading import Scenario
 
-_COPIES_A_MESSAGE = 300
+_COPIES_PER_MESSAGE = 300
 
 
 class OccOptions(FacilityOptions, frozen=True, kw_only=True):
@@ -49,7 +49,7 @@ class Dropped(Routed, frozen=True):
 
     name: Name
     period: Count
-    resized: bool = False  # its fill came to nothing, perhaps because the size has changed
+    resized: bool = False  # its fill failed, perhaps because the size has changed
 
 
 class SizeQuery(Routed, frozen=True):
@@ -124,7 +124,7 @@ class Occ(Facility):
         self._clearing = False
 
     def routes_changed(self) -> None:
-        # The query or its answer may have been on the link that went.
+        # The query or its answer may have been lost with a link.
         for query in list(self.queries):
             if reader := self._answered(query):
                 self._ask(reader, counts=False)
@@ -159,7 +159,7 @@ class Occ(Facility):
     def _report_holdings(self) -> None:
         node = self.node
         held = [(name, c.size) for name, c in (node.store.copies | node.store.reserved).items()]
-        for start in range(0, len(held) or 1, _COPIES_A_MESSAGE):
-            stop = start + _COPIES_A_MESSAGE
+        for start in range(0, len(held) or 1, _COPIES_PER_MESSAGE):
+            stop = start + _COPIES_PER_MESSAGE
             sizes, last = dict(held[start:stop]), stop >= len(held)
             node.route(Holdings(CONTROLLER, node.name, 0, sizes, self.period, last))

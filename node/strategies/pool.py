@@ -102,7 +102,7 @@ class Pool(Strategy):
 
     def delivered(self, message: Vacated) -> None:
         member, turn = self._homes.get(message.name, (None, 0))
-        # A request that crossed this message will have the member store the object again.
+        # A request sent while this message was in transit makes the member store the object again.
         if member == message.sender and turn <= message.turn:
             del self._homes[message.name]
 

@@ -1,8 +1,9 @@
 """Ripple: OC3N's savings without its broadcasts.
 
 Each node remembers its nearest holder, and sends interests straight there. A holder keeps OCC's
-potentials over the requests that it serves. When one passes its price, it hands a copy to that
-node, and the news ripples out as far as the nodes that are now nearer to a copy.
+potentials over the requests that it serves. When a node's potential exceeds its price, the holder
+orders it to store a copy (a `Gift`). The new copy is then announced (`News`) to the nodes for which
+it is now the nearest.
 """
 
 from __future__ import annotations
@@ -42,7 +43,7 @@ from ._shared.facility import FacilityOptions, Periodic
 if TYPE_CHECKING:
     from ...scenario.loading import Scenario
 
-_COUNTS_A_GIFT = 200  # the largest, so that a gift always fits a note
+_COUNTS_PER_GIFT = 200  # only the largest counts are sent, so that a gift always fits in a note
 
 
 class Gift(Record, frozen=True):
@@ -83,7 +84,7 @@ class Pointer(NamedTuple):
 
 @dataclass(slots=True)
 class Book:
-    """A holder's counts for one object, and the potentials that follow from them on one map."""
+    """A holder's request counts for one object, and the potentials for the current topology."""
 
     counts: dict[str, int] = field(default_factory=dict)
     potentials: dict[str, int] = field(default_factory=dict)
@@ -167,7 +168,7 @@ class Ripple(Periodic):
         moving = [v for v in book.counts if there.get(v, math.inf) < here.get(v, math.inf)]
         counts = sorted(((book.counts.pop(v), v) for v in moving), reverse=True)
         book.distances = None
-        return {v: count for count, v in counts[:_COUNTS_A_GIFT]}
+        return {v: count for count, v in counts[:_COUNTS_PER_GIFT]}
 
     def _add_counts(self, name: str, counts: dict[str, int]) -> None:
         book: Book = self.books.use(name, Book)
@@ -178,7 +179,10 @@ class Ripple(Periodic):
     # On the way to a new holder
 
     def data(self, transfer: Transfer, head: Head) -> bytes:
-        """A gift rides on the data, so a node that it passes needs no fill."""
+        """The order to store a copy is carried in the data's header.
+
+        So an on-path node needs no fill.
+        """
         node = self.node
         gift = decode_note(head.note, Gift) if head.note else None
         if gift is None:
@@ -198,7 +202,7 @@ class Ripple(Periodic):
         if gift.period != self.period:
             return
         if isinstance(message, Offer):
-            # Every fill has one rank, so none waits for another; its source is asked again.
+            # All fills have the same rank, so none waits for another; its source is asked again.
             node.fill(name, gift.size, gift.holder, self.options.hold)
             self._accept(name, gift)
         elif message.sender in node.routes:
@@ -218,7 +222,7 @@ class Ripple(Periodic):
             return
         self._add_counts(name, gift.counts)
         if copy.transfer is None:
-            self.stored(copy)  # whoever asked elsewhere had not heard of it
+            self.stored(copy)  # announce it again, since the requester did not know of this copy
 
     def stored(self, copy: Copy) -> None:
         node, hold = self.node, self.options.hold
@@ -229,7 +233,7 @@ class Ripple(Periodic):
     def dropped(self, copy: Copy) -> None:
         self.books.pop(copy.name, None)
 
-    # The news
+    # Announcing a new copy
 
     def receive(self, face: Face, message: News) -> None:
         node = self.node

@@ -1,4 +1,4 @@
-"""What publishers and watchers share: the topics, and the way to a broker."""
+"""What publishers and watchers share: the topics, and the connection to a broker."""
 
 import hashlib
 import logging
@@ -29,7 +29,7 @@ def split_topic(name: str) -> tuple[str, str]:
 
 
 def client(settings: MqttSettings, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
-    """The password is the environment's, because a scenario is stored with its results."""
+    """The password comes from the environment, because a scenario is stored with its results."""
     unix = settings.broker.startswith("unix:")
     host, port = (settings.broker[len("unix:") :], 1) if unix else split_address(settings.broker)
     # Under one identifier, a node's new connection ends its former one. Left half open, that would

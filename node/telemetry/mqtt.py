@@ -61,7 +61,7 @@ class _Publisher:
         while True:
             try:
                 await self._publish()
-            except Exception as error:  # paho lets more than its own errors through
+            except Exception as error:  # paho also raises errors that are not its own
                 if str(error) != self._complaint:
                     self._complaint = str(error)
                     log.warning("cannot send telemetry to %s: %s", self._settings.broker, error)

@@ -232,7 +232,7 @@ async def test_a_slice_is_refused_on_its_origin_and_beyond_the_tenants_count(mes
     await mesh.create("blue", "a", 1)
     body = {"node": "o", "prefix": "/o/blue/", "capacity": 1}
     assert "origin" in (await mesh.call("blue", "POST", "", body, 409))["error"]
-    monkeypatch.setattr(tenancy, "SLICES_A_TENANT", 1)
+    monkeypatch.setattr(tenancy, "SLICES_PER_TENANT", 1)
     refusal = await mesh.call("blue", "POST", "", body | {"node": "b"}, 409)
     assert "at most 1 slices" in refusal["error"]
 

@@ -10,7 +10,7 @@ class Candidate(NamedTuple):
     """Costs are in grains per MB."""
 
     name: str
-    saving: int  # for each request of the access node
+    saving: int  # per request of the access node
     price: int  # includes the fill, unless the data passes this cache
     on_path: bool
 
@@ -18,7 +18,7 @@ class Candidate(NamedTuple):
 class Candidates(dict[str, list[Candidate]]):
     """For each access node, the caches that are nearer to it than this node is, by name.
 
-    It holds for one link-state map: make a new one when the routes change.
+    It is valid for one link-state database: make a new one when the routes change.
     """
 
     def __init__(self, node: Node) -> None:

@@ -67,7 +67,7 @@ class Facility(Periodic):
     def obey(self, name: str, order: Order) -> bool:
         """Start the fill. Return whether this node now has, or is getting, a copy."""
         node = self.node
-        # An order comes twice, by itself and with the interest, and may be paid for only once.
+        # An order arrives twice, by itself and with the interest, but must cause only one fill.
         if order.period == self.period and self._obeyed.get(name) != order.cause:
             self._obeyed.put(name, order.cause)
             node.fill(name, order.size, order.source, self.options.hold, order.cause)

@@ -1,8 +1,8 @@
-"""Which of a broadcast's messages can matter, worked out from the link-state map.
+"""Which of a broadcast's messages can matter, computed from the link-state database.
 
-An arrival matters only if it is cheaper than every one with as few links behind it. Every node has
-the same map, so each can tell which neighbours it would give such an arrival, and sends no others.
-That holds as long as no holder stands inside the ring, which the round before has shown.
+A search message matters to its receiver only if its path is cheaper than every other path with at
+most as many hops. Every node has the same database, so each can tell for which neighbours that is
+true, and sends only to those. This needs a ring with no holder inside, which the last round showed.
 """
 
 import functools
@@ -13,7 +13,7 @@ from ...routing.shortest_paths import grains
 
 @functools.lru_cache(maxsize=8192)
 def next_hops(table: DistanceTable, searcher: str, hops: int) -> dict[str, list[str]]:
-    """To whom each node passes the search that reached it over so many links."""
+    """The neighbours to which each node forwards a search that reached it over `hops` links."""
     adverts = table.adverts
     if searcher not in adverts:
         return {}

@@ -1,4 +1,4 @@
-"""Fetching from the nearest holder, on or off the route, which a ring search finds."""
+"""Fetching from the nearest holder, on-path or off-path, which a ring search finds."""
 
 from collections.abc import Callable
 

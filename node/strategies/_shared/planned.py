@@ -26,12 +26,12 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 LEARNED = "learned"
-_ROWS_A_MESSAGE = 300
+_ROWS_PER_MESSAGE = 300
 
 
 def in_parts(rows: Sequence[T]) -> list[Sequence[T]]:
     """At least one, and each small enough for a frame."""
-    return [rows[at : at + _ROWS_A_MESSAGE] for at in range(0, len(rows) or 1, _ROWS_A_MESSAGE)]
+    return [rows[at : at + _ROWS_PER_MESSAGE] for at in range(0, len(rows) or 1, _ROWS_PER_MESSAGE)]
 
 
 class PlanOptions(StrategyOptions, frozen=True, kw_only=True):
@@ -78,7 +78,10 @@ class Place(Record, frozen=True):
 
 
 class Placement(Routed, frozen=True):
-    """Changes to a node's directory. They apply on top of `base`, or if that is 0 of nothing."""
+    """Changes to a node's directory.
+
+    They apply to version `base`, or to an empty one if that is 0.
+    """
 
     base: Count
     serial: Count
@@ -140,7 +143,7 @@ class Planned(Strategy):
         if reader.steer is not None and reader.steer.fill:
             super().reached(reader)
         elif origin in self.node.routes and origin != self.node.name:
-            reader.proceed(Steer(origin))  # past the caches that the plan does not name
+            reader.proceed(Steer(origin))  # bypass the caches that the plan does not name
         else:
             reader.proceed()
 
@@ -224,7 +227,7 @@ class Planned(Strategy):
         self._end_loans([name for name in self._lent if not node.store.claim(name)])
 
     def _end_loans(self, names: list[str]) -> None:
-        """Fills wait for the last, or a race would decide which lent copies must make room."""
+        """Fills wait until all loans have ended, or a race would decide which lent copy goes."""
         for name in sorted(self._lent.intersection(names)):
             self._lent.remove(name)
             self._give_up(name)

@@ -61,7 +61,7 @@ class Search(Message, frozen=True):
     reach: Hops  # the TTL that this round began with
     ttl: Hops  # links that it may still cross
     own: Amount
-    pruned: bool = False  # pass it on only where the map says that it can matter
+    pruned: bool = False  # pass it on only where the topology says that it can matter
     eager: bool = False  # holders send the object at once
 
 
@@ -130,7 +130,7 @@ class Ring:
         self._bid = bid
         self.prune = True
         self.send_eagerly: Callable[[Key, str], None] | None = None
-        self._routes: object = None  # those of the map that the table is for
+        self._routes: object = None  # the routes that the table was computed for
         self._table = distance_table({})
         self.visits: dict[Key, Visit] = {}
         self.echoes: dict[int, Echo] = {}
@@ -176,7 +176,7 @@ class Ring:
                 self._found(reader, key, echo.holder, echo.useful_bids())
 
         self._node.counters["search_rounds"] += 1
-        # After a fault the nodes' maps may differ, so a second attempt floods.
+        # After a fault the nodes' link-state databases may differ, so a second attempt floods.
         pruned = self.prune and clear and not reader.attempt
         visit = self._visit(key, reader.name, reach, pruned, eager)
         self._spread(key, visit, reach, 0.0, None, answer)

@@ -25,7 +25,7 @@ class Windows:
     """The windows that this node opened as an origin, or was told of."""
 
     def __init__(self, node: Node, options: WindowOptions, error: float = 0.0) -> None:
-        """An origin takes a lifetime to be longer or shorter by up to the share `error`."""
+        """An origin misjudges each lifetime by up to the fraction `error`, in either direction."""
         self._clock = node.clock
         self._store = node.store
         self.slot = options.slot
@@ -56,7 +56,7 @@ class Windows:
         return Window(self._known[name][0], max(end * self.slot - self._clock.time, 0.0))
 
     def open(self, name: str, info: Info) -> None:
-        """At the origin: open a window unless one is open. An object with no life gets none."""
+        """At the origin: open a window unless one is open. An object with no lifetime gets none."""
         if self.end(name) is None:
             stated = info.lifetime if info.lifetime is not None else info.max_age
             lifetime = self._default_lifetime if stated is None else stated

@@ -14,7 +14,7 @@ ENDINGS = 256  # the latest that a node goes on announcing
 
 
 class Ledger:
-    """Serials go on rising through a node's lives, so the highest is the latest word."""
+    """A node's serials keep rising across its restarts, so the highest is the most recent."""
 
     def __init__(self, node: Node) -> None:
         self._node = node
@@ -52,7 +52,7 @@ class Ledger:
         self._tell([face.name for face in self._node.neighbours], leases, meters)
 
     def hear(self, new: Homes) -> None:
-        """A former life's word is kept until the present one shows that it has had it back."""
+        """Keep what a node announced before a restart, until it shows that it has recovered it."""
         old = self._heard.get(new.sender)
         if old is not None and old.boot != new.boot and old.serial > new.recalled:
             self._remind(new.sender)
@@ -63,7 +63,7 @@ class Ledger:
             self._keep(new)
 
     def recall(self, reminder: Reminder) -> bool:
-        """Whether it is the latest word yet on this node's former lives."""
+        """Whether it is the most recent reminder so far of this node's state before a restart."""
         if reminder.serial <= self._recalled:
             return False
         self._recalled, self.serial = reminder.serial, max(self.serial, reminder.serial)
@@ -89,7 +89,7 @@ class Ledger:
         self._heard[homes.sender], self._heard_at[homes.sender] = homes, self._node.clock.now
 
     def _charge(self, lost: str) -> None:
-        """An idle slice sends no news, but it held its capacity until now."""
+        """An idle slice sends no updates, but is charged for its capacity until now."""
         now, heard = self._node.clock.now, self._heard[lost]
         held = max(now - self._heard_at.pop(lost, now), 0.0)
         meters = (

@@ -9,8 +9,8 @@ from ....protocol.messages import Count, Name, NodeName, Record, Routed, Text
 MOST_BYTE_SECONDS = 1e30  # a terabyte would pass the usual bound of 1e18 in twelve days
 LAST_EPOCH = 2**53
 
-# Orders the ends of one slice: it is 0 at first, and higher at each heir than at its source.
-# It is None once the first release has had a part in the slice, and nothing is concluded then.
+# A slice migrates from its source node to its heir. The epoch is 0 at first, and is higher at each
+# heir than at its source. It is None, and is not compared, once the first release has handled it.
 Epoch = Annotated[int, Meta(ge=0, le=LAST_EPOCH)]
 
 
@@ -27,7 +27,7 @@ class Usage(Record, frozen=True):
 
 
 class Bounds(Record, frozen=True):
-    """Within which a slice follows its demand."""
+    """The limits within which a slice follows its demand."""
 
     min: Count
     max: Count
@@ -98,14 +98,14 @@ class Lease(Record, frozen=True):
 
 
 class Ending(Record, frozen=True):
-    """A slice was released or handed over. An end of it that was cut off may not know."""
+    """A slice was released or handed over. A node that was disconnected may not know that yet."""
 
     id: NodeName
     epoch: Epoch
     heir: NodeName | None
 
     def voids(self, epoch: int, node: str) -> bool:
-        """Whether that end is a former one, or an heir that was given up."""
+        """Whether that node is the slice's former owner, or the heir of a cancelled migration."""
         return epoch <= self.epoch or (epoch == self.epoch + 1 and node != self.heir)
 
 

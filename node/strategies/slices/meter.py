@@ -26,7 +26,7 @@ class Meter:
         self._own = combined(sum, self._own, usage)
 
     def inherit(self, usage: Usage) -> None:
-        """Several nodes say how far it had come, and the highest word is the latest."""
+        """Several nodes report the usage before the restart. The highest is the most recent."""
         self._inherited = combined(max, self._inherited, usage)
 
     def read(self, now: float, capacity: int) -> Usage:

@@ -14,7 +14,7 @@ from .. import StrategyOptions
 from .messages import Bounds, Terms
 
 MAX_PREFIX = 200
-SLICES_A_TENANT = 64
+SLICES_PER_TENANT = 64
 MAX_TENANTS = 1000
 
 
@@ -83,8 +83,8 @@ class Tenant(Table, frozen=True, kw_only=True):
                 raise InputError("it is not under any of `prefixes`", f"slices[{index}].prefix")
         if sum(table.capacity for table in self.slices) > self.quota:
             raise InputError("together they are over the quota", "slices")
-        if len(self.slices) > SLICES_A_TENANT:
-            raise InputError(f"a tenant has at most {SLICES_A_TENANT}", "slices")
+        if len(self.slices) > SLICES_PER_TENANT:
+            raise InputError(f"a tenant has at most {SLICES_PER_TENANT}", "slices")
 
     def owns(self, prefix: str) -> bool:
         return prefix.startswith(tuple(self.prefixes))

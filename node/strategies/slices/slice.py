@@ -29,7 +29,8 @@ class Slice:
         self.part = node.store.set_slice(lease.prefix, lease.capacity)
         self.fetching: dict[Transfer, None] = {}  # sent to the origin, and not yet answered
         self.ordered = False  # by its tenant, since this node started
-        self.inherits = True  # the meter of this node's former life, unless an order created it
+        # The usage from before this node's restart, unless an order created the slice.
+        self.inherits = True
         self.heir: str | None = None
         self.heir_boot = 0
         self.lost_heir = False
@@ -107,7 +108,7 @@ class Slice:
 
 
 class Arrival:
-    """The heir's side of a migration. It asks until it is answered, so nothing lost stops it."""
+    """The heir's side of a migration. It repeats its requests, so a lost message cannot stop it."""
 
     def __init__(self, own: Slice, source: str, resume: Callable[[Reader], None]) -> None:
         self._slice = own

@@ -40,7 +40,7 @@ from .slice import Arrival, Slice
 if TYPE_CHECKING:
     from ....scenario.loading import Scenario
 
-_SLICES_A_NODE = 2000  # their prefixes must fit one frame
+_SLICES_PER_NODE = 2000  # their prefixes must fit one frame
 _SAVE_AFTER = 1.0  # seconds from a change in a meter until the neighbours are told
 
 
@@ -231,8 +231,8 @@ class Slices(Strategy):
         check_prefix(prefix, "prefix")
         if self._by_id(lease.id) is not None or prefix in self.slices:
             raise InputError(f"{node.name} already has a slice for {prefix}")
-        if len(self.slices) >= _SLICES_A_NODE:
-            raise InputError(f"{node.name} has {_SLICES_A_NODE} slices, which is the maximum")
+        if len(self.slices) >= _SLICES_PER_NODE:
+            raise InputError(f"{node.name} has {_SLICES_PER_NODE} slices, which is the maximum")
         own = self.slices[prefix] = Slice(node, tenant, lease)
         return own
 
@@ -252,7 +252,10 @@ class Slices(Strategy):
             self._save_soon()
 
     def _restore(self, leases: list[Lease]) -> None:
-        """Have what this node had before it restarted. One that was moving is the other end's."""
+        """Recreate the slices from before the restart.
+
+        A migrating one is left to the other node.
+        """
         settled = {lease for lease in leases if not lease.source and not lease.heir}
         for own in list(self.slices.values()):
             if not own.ordered and own.lease() not in settled:
@@ -318,7 +321,7 @@ class Slices(Strategy):
         self.ledger.announce(*self._news())
 
     def _save_soon(self) -> None:
-        if not self._saving and self.options.api is not None:  # which alone shows meters
+        if not self._saving and self.options.api is not None:  # only the API shows usage
             self._saving = True
             self.node.clock.watch(_SAVE_AFTER, self._save)
 
