@@ -8,6 +8,7 @@ from schedules import KINDS, run_schedules
 from cachemesh.node.core import forwarding
 from cachemesh.node.core.origin import content
 from cachemesh.node.core.reader import TRANSITIONS, Reader
+from cachemesh.node.strategies import STRATEGIES, Strategy
 from cachemesh.protocol import FetchError
 from cachemesh.protocol.consumer import Download
 from cachemesh.protocol.messages import SEGMENT, WINDOW, Data
@@ -164,4 +165,5 @@ async def test_a_reader_changes_phase_only_as_its_table_says(kind, monkeypatch):
     seen = set()
     monkeypatch.setattr(forwarding.Reader, "of", Checked.of)
     await run_schedules(kind, range(12))
-    assert seen >= {"asking", "waiting", "reading", "paused", "done"}
+    assert seen >= {"waiting", "reading", "paused", "done"}
+    assert "asking" in seen or STRATEGIES.find(kind).request is Strategy.request
