@@ -1,7 +1,8 @@
 """The cache node: a core that does no I/O, and the daemon that drives it over sockets.
 
 The modules here are what its sub-packages share: the config, the clock with its timers, and the
-registry of kinds. `liveness.py` is a command that exported deployments run.
+registry of kinds with plug-ins' files and errors. `liveness.py` is a command that exported
+deployments run.
 """
 
 from .config import NodeConfig

@@ -1,28 +1,30 @@
 """Finds a strategy or an eviction policy by its kind, importing only the one that is asked for."""
 
 import contextlib
-import hashlib
 import importlib
-import importlib.util
+import itertools
 import pkgutil
 import sys
 import sysconfig
+import traceback
 from collections.abc import Iterator
 from pathlib import Path
-from types import ModuleType
+from types import FrameType, ModuleType
 from typing import Any, Generic, TypeVar
 
 import msgspec
 
 from ..scenario.config.errors import InputError, unknown
 from ..scenario.config.schema import convert
-from ..scenario.config.seeds import stable_hash
+from .plug_in_files import Folder, digest, joint_digest, read_sources
 
 T = TypeVar("T")
 
 _OURS = __name__.partition(".")[0]
 _LIBRARIES = "site-packages", "dist-packages"
 _plug_in_modules: set[str] = set()  # the names of those that hold a plug-in's own code
+_given_modules: set[str] = set()  # and of those that define a class which a test has handed over
+_folders: dict[Path, Folder] = {}
 
 
 def as_table(choice: str | dict[str, Any]) -> dict[str, Any]:
@@ -34,6 +36,22 @@ def is_plug_in(found: type) -> bool:
     return found.__module__.partition(".")[0] != _OURS
 
 
+def is_plug_in_code(frame: FrameType) -> bool:
+    name = frame.f_globals.get("__name__")
+    return name in _plug_in_modules or name in _given_modules
+
+
+def own_frames(error: BaseException) -> str:
+    """The part of a traceback that is in plug-ins' code, the frame that raised, and the error."""
+    whole = traceback.TracebackException.from_exception(error)
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    wanted = list(map(is_plug_in_code, frames))
+    if any(wanted) and frames[-1].f_globals.get("__name__") != Folder.__module__:
+        wanted[-1] = True
+    own = traceback.StackSummary(itertools.compress(whole.stack, wanted))
+    return "".join((*own.format(), *whole.format_exception_only())).rstrip()
+
+
 @contextlib.contextmanager
 def private_plug_ins() -> Iterator[None]:
     """Plug-ins that are found in here are loaded afresh, and share no state with any other copy.
@@ -41,6 +59,8 @@ def private_plug_ins() -> Iterator[None]:
     That is so for a daemon anyway. `sim` makes each of its nodes in here.
     """
     shared = {name: sys.modules.pop(name) for name in _plug_in_modules & sys.modules.keys()}
+    folders = _folders.copy()
+    _folders.clear()
     try:
         yield
         private = [sys.modules[name] for name in _plug_in_modules & sys.modules.keys()]
@@ -53,6 +73,8 @@ def private_plug_ins() -> Iterator[None]:
         for name in _plug_in_modules:
             sys.modules.pop(name, None)
         sys.modules.update(shared)
+        _folders.clear()
+        _folders.update(folders)
 
 
 class Registry(Generic[T]):
@@ -63,7 +85,17 @@ class Registry(Generic[T]):
         self._base = base
         self._package = package
         self._group = group
-        self.digests: dict[str, str] = {}  # of each plug-in's file as it was loaded, by kind
+        self.digests: dict[str, str] = {}  # of each plug-in's files as they were loaded, by kind
+        self._given: dict[str, type[T]] = {}
+
+    def kind_of(self, given: type[T]) -> str:
+        """A kind for a class that is already loaded. It means nothing to any other process."""
+        if not issubclass(given, self._base):
+            raise InputError(f"{given.__name__} is no subclass of {self._base.__name__}")
+        _given_modules.update(each.__module__ for each in given.__mro__[:-1] if is_plug_in(each))
+        kind = f"{given.__name__} at {id(given):#x}"
+        self._given[kind] = given
+        return kind
 
     def choose(self, choice: str | dict[str, Any]) -> tuple[type[T], Any]:
         """The class that a table names, and its checked options."""
@@ -77,9 +109,10 @@ class Registry(Generic[T]):
 
     def find(self, kind: str) -> type[T]:
         if kind.endswith(".py"):
-            module = _load_file(Path(kind))
-            self.digests[kind] = module.__digest__
+            module, self.digests[kind] = _load_file(Path(kind))
             return self._class_in(module, kind)
+        if kind in self._given:
+            return self._given[kind]
         if kind in self.built_in():
             module = importlib.import_module(f"{self._package}.{kind.replace('-', '_')}")
             return self._class_in(module, kind)
@@ -92,7 +125,7 @@ class Registry(Generic[T]):
             with _noting_modules(installed[kind].module.partition(".")[0]):
                 found = installed[kind].load()
             if file := getattr(sys.modules.get(found.__module__), "__file__", None):
-                self.digests.setdefault(kind, _digest(Path(file).read_bytes()))
+                self.digests.setdefault(kind, digest(Path(file).read_bytes()))
             return found
         except Exception as error:
             raise InputError(f"the plug-in {kind!r} does not load: {error!r}") from None
@@ -114,28 +147,19 @@ class Registry(Generic[T]):
         return found[0]
 
 
-def _digest(source: bytes) -> str:
-    """Line ends do not count, since a copy to another machine may change them."""
-    return hashlib.sha256(b"\n".join(source.splitlines())).hexdigest()[:16]
-
-
-def _load_file(path: Path) -> ModuleType:
-    """One that was edited since it was last loaded is loaded anew."""
-    name = f"cachemesh_plugin_{stable_hash(0, str(path.resolve())):x}"
+def _load_file(path: Path) -> tuple[ModuleType, str]:
+    """With its digest. After an edit to it, or to a module that it imports, all are loaded anew."""
     try:
-        digest = _digest(source := path.read_bytes())
-        if getattr(sys.modules.get(name), "__digest__", None) != digest:
-            spec = importlib.util.spec_from_file_location(name, path)
-            assert spec is not None
-            module = sys.modules[name] = importlib.util.module_from_spec(spec)
-            vars(module)["__digest__"] = digest
-            # Not from cached bytecode, which misses an edit of the same length in the same second.
-            with _noting_modules(name):
-                exec(compile(source, path, "exec", dont_inherit=True), vars(module))
-    except Exception as error:
-        sys.modules.pop(name, None)
+        sources, place = read_sources(path), path.resolve().parent
+    except OSError as error:
         raise InputError(f"{path} does not load: {type(error).__name__}: {error}") from None
-    return sys.modules[name]
+    if place not in _folders or not _folders[place].agrees_with(sources):
+        _folders[place] = Folder(place, _plug_in_modules.add)
+    try:
+        with _noting_modules(""):
+            return _folders[place].load(sources), joint_digest(sources)
+    except Exception as error:
+        raise InputError(f"{path} does not load:\n{own_frames(error)}") from None
 
 
 @contextlib.contextmanager

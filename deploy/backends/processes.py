@@ -16,6 +16,7 @@ import msgspec
 
 from ...node.config import CONTROLLER, NodeConfig
 from ...node.daemon.fork_server import Launch
+from ...node.plug_in_errors import OPENING
 from ...protocol.framing import PREFIX
 
 _GRACE = 3.0
@@ -32,7 +33,11 @@ def log_path(logs: Path, name: str) -> Path:
 
 def ending(name: str, status: int, log: Path) -> str:
     how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
-    last = log.read_text(errors="replace").strip().rpartition("\n")[2]
+    text = log.read_text(errors="replace").strip()
+    _, failed, how_it_failed = text.rpartition(f"error: {OPENING}")
+    if failed and status == 1:
+        return OPENING + how_it_failed
+    last = text.rpartition("\n")[2]
     said = f" ({last})" if last and status > 0 else ""
     return f"node {name!r} {how}{said}; see {log}"
 

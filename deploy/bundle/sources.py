@@ -8,7 +8,9 @@ from typing import Any
 from msgspec.structs import replace
 
 from ...node.config import CONTROLLER, Neighbour, NodeConfig
+from ...node.plug_in_files import read_sources
 from ...node.registry import as_table
+from ...scenario.config.errors import InputError
 from ..plan import Plan
 
 Files = dict[str, bytes]  # by relative path
@@ -52,21 +54,15 @@ def api_of(config: NodeConfig) -> str | None:
 def portable(
     plan: Plan, addresses: dict[str, str], emulate: bool
 ) -> tuple[list[NodeConfig], Files]:
-    """The configs, with neighbours' addresses and plug-ins' bare names, and the plug-ins."""
-    names: dict[str, str] = {}
+    """The configs, with neighbours' addresses and plug-ins' bare names, and their files."""
+    paths = _flat_folder(plan)
+    names = {path: name for name, path in paths.items()}
     dialed = {(a, b): addresses[b] for a, b in plan.links}
 
     def shipped(choice: str | dict[str, Any]) -> dict[str, Any]:
         table = as_table(choice)
         kind = table["kind"]
-        if not kind.endswith(".py"):
-            return table
-        if kind not in names:
-            name = file_name(kind)
-            while name in names.values():
-                name = f"_{name}"
-            names[kind] = name
-        return table | {"kind": names[kind]}
+        return table | {"kind": names[Path(kind)]} if kind.endswith(".py") else table
 
     def neighbours(config: NodeConfig) -> list[Neighbour]:
         return [
@@ -83,4 +79,23 @@ def portable(
         )
         for config in plan.configs.values()
     ]
-    return configs, {name: Path(kind).read_bytes() for kind, name in names.items()}
+    return configs, {name: path.read_bytes() for name, path in paths.items()}
+
+
+def _flat_folder(plan: Plan) -> dict[str, Path]:
+    """By name. A plug-in may be renamed, but not a module that it imports."""
+    choices = (choice for c in plan.configs.values() for choice in (c.strategy, c.eviction))
+    kinds = dict.fromkeys(as_table(choice)["kind"] for choice in choices)
+    plug_ins = [Path(kind) for kind in kinds if kind.endswith(".py")]
+    paths: dict[str, Path] = {}
+    for plug_in in plug_ins:
+        _, *modules = read_sources(plug_in).values()
+        for module in modules:
+            if (other := paths.setdefault(module.flat, module.path)) != module.path:
+                problem = f"{other} and {module.path} would have one name on a node; rename one"
+                raise InputError(problem, file=plan.scenario.path)
+    for plug_in in plug_ins:
+        name = file_name(plug_in.name)
+        while paths.setdefault(name, plug_in) != plug_in:
+            name = f"_{name}"
+    return paths

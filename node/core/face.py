@@ -55,6 +55,11 @@ class Face:
         self.sent = 0  # these two leave out keep-alives, which never cease
         self.heard = 0
 
+    @property
+    def cost(self) -> float:
+        """Of its link, per MB. A client's has none."""
+        return self.link.cost if self.link else 0.0
+
     def send(self, message: Message, counted: bool = True) -> None:
         """On a face that has closed, or a link that is cut, it is lost."""
         if self.open:

@@ -29,7 +29,7 @@ from ..eviction import POLICIES
 from ..registry import as_table
 from ..strategies import STRATEGIES
 from .daemon import Daemon
-from .process import die_with_parent, serve
+from .process import die_with_parent, serve_config
 
 _MAX_DESCRIPTORS = 250
 _CLONE_NEWNET = 0x40000000
@@ -109,7 +109,7 @@ class ForkServer:
             if launch.in_namespace:
                 _enter_network(given.pop(0))
             _renumber([self._lifeline, log, *given], [0, 1, *launch.inherited])
-            status = serve(kind(launch.config), tied=True)
+            status = serve_config(kind, launch.config, tied=True)
         except InputError as error:
             print(f"error: {error}", file=sys.stderr)
             status = 2

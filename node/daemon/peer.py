@@ -109,7 +109,12 @@ class Peer(Connection):
 
     def received(self, messages: Iterator[Message], now: float) -> Bye | None:
         assert self.face is not None
-        return self._node.receive(self.face, messages, now)
+        try:
+            return self._node.receive(self.face, messages, now)
+        except OSError as error:  # a plug-in's, which the loop would take for a lost connection
+            context = {"message": "the core failed", "exception": error}
+            asyncio.get_running_loop().call_exception_handler(context)
+            raise
 
     def read_ended(self) -> None:
         if self.frames.unfinished and not self._looking:

@@ -16,7 +16,8 @@ import uvloop
 
 from ...protocol.errors import MessageError
 from ...scenario.config.errors import InputError
-from ..config import load_config
+from ..config import NodeConfig, load_config
+from ..plug_in_errors import plug_in_failure
 from .daemon import Daemon
 
 log = logging.getLogger(__name__)
@@ -36,9 +37,23 @@ def serve(daemon: Daemon, tied: bool = False) -> int:
     causes: list[BaseException] = []
     status = uvloop.run(_serve(daemon, tied, causes.append))
     if causes:  # last in the log, where the driver looks for it
-        kind = "error" if isinstance(causes[0], MessageError) else type(causes[0]).__name__
-        print(f"{kind}: {causes[0]}", file=sys.stderr)
+        failure = plug_in_failure(cause := causes[0])
+        kind = "error" if failure or isinstance(cause, MessageError) else type(cause).__name__
+        print(f"{kind}: {failure or cause}", file=sys.stderr)
     return status
+
+
+def serve_config(daemon_type: type[Daemon], config: NodeConfig, tied: bool = False) -> int:
+    """A plug-in may fail before the loop runs, as in its `__init__`."""
+    try:
+        return serve(daemon_type(config), tied)
+    except InputError:
+        raise
+    except Exception as error:
+        if (failure := plug_in_failure(error)) is None:
+            raise
+        print(f"error: {failure}", file=sys.stderr)
+        return 1
 
 
 def die_with_parent() -> None:
@@ -48,7 +63,7 @@ def die_with_parent() -> None:
 
 def serve_file(daemon_type: type[Daemon], path: Path, name: str | None = None) -> int:
     try:
-        return serve(daemon_type(load_config(path, name)))
+        return serve_config(daemon_type, load_config(path, name))
     except InputError as error:
         raise error.within(path) from None
 
@@ -74,8 +89,10 @@ async def _serve(daemon: Daemon, tied: bool, failed: Callable[[BaseException], N
 
     def crashed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         # A node that carried on after a bug could report wrong numbers.
-        loop.default_exception_handler(context)
-        if not isinstance(error := context.get("exception"), OSError | None):
+        error = context.get("exception")
+        if not (foreign := plug_in_failure(error)):
+            loop.default_exception_handler(context)
+        if error is not None and (foreign or not isinstance(error, OSError)):
             failed(error)
             stop(1)
 

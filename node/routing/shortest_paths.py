@@ -19,6 +19,10 @@ class Route(NamedTuple):
     hops: int
     via: str  # the first hop; empty for the source itself
 
+    @property
+    def cost(self) -> float:
+        return self.grains / GRAIN
+
 
 def shortest_paths(adverts: Mapping[str, Advert], source: str) -> dict[str, Route]:
     """Least cost, then fewest hops, then the first hop with the smaller name.

@@ -80,7 +80,7 @@ def test_failed_runs_are_named_and_the_others_kept(path, tmp_path):
     done = lab.sweep(
         path, seeds=5, on="sim", overrides=overrides, out=tmp_path / "o", workers=2, plot=()
     )
-    assert [f"{run}: {run.error}" for run in done.failed] == [
+    assert [f"{run}: {run.error.splitlines()[-1]}" for run in done.failed] == [
         "lce, seed 2: ValueError: not with this seed",
         "lce, seed 3: its process ended with status 7",
     ]

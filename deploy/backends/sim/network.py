@@ -20,6 +20,7 @@ from ....node.config import CONTROLLER, NodeConfig
 from ....node.core.face import Face
 from ....node.core.node import Node
 from ....node.core.shaper import Shaper
+from ....node.plug_in_errors import plug_in_failure
 from ....node.registry import is_plug_in, private_plug_ins
 from ....node.strategies import STRATEGIES
 from ....protocol.client import DISCONNECTED
@@ -27,6 +28,7 @@ from ....protocol.consumer import Consumer
 from ....protocol.errors import MessageError
 from ....protocol.messages import LINK_MESSAGES, Bye, Data, Keepalive, Message
 from ....protocol.segments import Blank
+from ....scenario.config.errors import InputError
 from ....scenario.faults import Fault
 from ....scenario.loading import Scenario
 from ...network import Network, RunError
@@ -61,6 +63,14 @@ def _private(config: NodeConfig) -> NodeConfig:
     """A plug-in may change what it was given, and no other node or life must see that."""
     strategy, given = copy.deepcopy((config.strategy, config.given))
     return msgspec.structs.replace(config, strategy=strategy, given=given)
+
+
+def blame_plug_in(error: Any) -> None:
+    """Raise `RunError` if the error is a plug-in's, as a back end with daemons would."""
+    if isinstance(error, MessageError):
+        raise RunError(str(error)) from None
+    if not isinstance(error, InputError) and (failure := plug_in_failure(error)):
+        raise RunError(failure) from None
 
 
 class Host:
@@ -123,14 +133,14 @@ class SimNetwork(Network):
 
     async def __aexit__(self, *exc_info: object) -> None:
         await super().__aexit__(*exc_info)
-        if isinstance(error := exc_info[1], MessageError):
-            raise RunError(str(error)) from error
+        blame_plug_in(exc_info[1])
 
     async def start(self) -> None:
         try:
             await self._start()
-        except MessageError as error:
-            raise RunError(str(error)) from error
+        except Exception as error:
+            blame_plug_in(error)
+            raise
 
     async def _start(self) -> None:
         for name in self.plan.configs:

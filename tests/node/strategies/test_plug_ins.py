@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 from cachemesh.deploy.backends.sim.network import frame_size
+from cachemesh.lab import RunError
 from cachemesh.protocol.commands import Answer
 from cachemesh.scenario import InputError
 from support import ROOT, chain, run, scenario_of
@@ -94,5 +95,7 @@ def test_a_hook_that_returns_nothing_sends_no_note(on, tmp_path):
 def test_a_note_that_is_not_bytes_names_its_hook(tmp_path):
     source = (EXAMPLES / "second_request.py").read_text().replace('return b""', 'return "x"')
     (tmp_path / "mine.py").write_text(source)
-    with pytest.raises(TypeError, match=r"SecondRequest\.data must return bytes, not str"):
+    with pytest.raises(
+        RunError, match=r"(?s)node .a.*SecondRequest\.data must return bytes, not str"
+    ):
         check(tmp_path, "sim", "mine.py", "lru")
