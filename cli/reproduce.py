@@ -19,12 +19,16 @@ def reproduce(
         ),
     ] = None,
     quick: Annotated[
-        bool, typer.Option("--quick", help="The small size on sim; one seed on sockets.")
+        bool,
+        typer.Option("--quick", help="Use a small size on sim, or one seed on other back ends."),
     ] = False,
     on: Backend = "sim",
     out: Out = None,
     seeds: Annotated[
-        int | None, typer.Option(metavar="N", help="Runs of each point. Default: its own.")
+        int | None,
+        typer.Option(
+            metavar="N", help="The number of seeds per point. Default: the experiment's own."
+        ),
     ] = None,
     load: Annotated[
         int, typer.Option(metavar="N", help="Send N times the requests in the same time.")

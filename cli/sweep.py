@@ -19,7 +19,8 @@ Out = Annotated[
     Path | None,
     typer.Option(
         metavar="DIR",
-        help="Where results go; name it again to resume. Default: a new folder under ./results.",
+        help="Where results go. Give the same folder again to resume. "
+        "Default: a new folder under ./results.",
     ),
 ]
 Workers = Annotated[
@@ -27,7 +28,8 @@ Workers = Annotated[
     typer.Option(
         min=1,
         metavar="N",
-        help="Runs at a time, on sim or on a cluster. Default: all cores on sim, else one.",
+        help="How many runs to do in parallel, on sim or on a cluster. "
+        "Default: one per core on sim, otherwise one.",
     ),
 ]
 Cluster = Annotated[
@@ -66,9 +68,11 @@ def sweep(
     scenario: ScenarioFile,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=V1,V2,...", help="A key and its values. May be repeated."),
+        typer.Option(
+            metavar="KEY=V1,V2,...", help="A scenario key and the values to try. May be repeated."
+        ),
     ] = None,
-    seeds: Annotated[int, typer.Option(metavar="N", help="Runs of each point.")] = 5,
+    seeds: Annotated[int, typer.Option(metavar="N", help="The number of seeds per point.")] = 5,
     on: Backend = "local",
     only: Only = None,
     settings: Settings = None,
@@ -81,7 +85,7 @@ def sweep(
     dilate: Dilate = None,
     cluster: Cluster = None,
 ) -> None:
-    """Run a scenario over values and seeds, and plot the means."""
+    """Run a scenario for many values and seeds, and plot the means."""
     from .. import lab
     from ..lab.sweeps.plots import TITLES
     from .display import print_sweep
