@@ -5,7 +5,8 @@ from matplotlib.ticker import PercentFormatter
 
 from .. import results
 from ..results import Results
-from .figures import add_legend, as_image, colour, dashes, drawing
+from ..style import add_legend, bar, drawing, line
+from .figures import as_image
 
 _NOT_CONTROL = {"interest", "data", "credit", "adverts", "keepalive", "bye"}
 _PARTS = {
@@ -25,12 +26,11 @@ def latency(stored: Results) -> str | None:
             rows = stored.rows(label, results.CDF)
             times = [float(row["latency_ms"]) for row in rows]
             shares = [float(row["share"]) for row in rows]
-            lines += axes.plot(times, shares, color=colour(index), linestyle=dashes(index))
+            lines += axes.plot(times, shares, markevery=0.15, **line(index))
             widest = max(widest, stored.summaries[label]["latency_ms"]["p99"] or 0)
         axes.set(xlabel="Latency to the last byte (ms)", ylabel="Requests", ylim=(0, 1.01))
         axes.set_xlim(-0.01 * widest, 1.15 * widest or 1)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-        axes.grid(alpha=0.3)
         add_legend(figure, lines, list(stored.summaries))
         return as_image(figure)
 
@@ -68,15 +68,13 @@ def _stacked(stored: Results, parts: dict[str, list[float]], measure: str) -> st
     with drawing(8, 1.2 + 0.4 * len(labels), stored.mark) as (figure, axes):
         places, left = range(len(labels)), np.zeros(len(labels))
         for index, values in enumerate(parts.values()):
-            hatch = ("", "///", "...", "xx")[index // 8 % 4]
-            style = {"color": colour(index), "hatch": hatch, "edgecolor": "white", "linewidth": 0}
-            axes.barh(places, values, 0.65, left, **style)
+            axes.barh(places, values, 0.65, left, **bar(index))
             left += values
         axes.set_yticks(places, labels)
         axes.invert_yaxis()
         axes.set_xlabel(measure)
         axes.set_xlim(0, 1.04 * left.max() or 1)
-        axes.grid(axis="x", alpha=0.3)
+        axes.yaxis.grid(False)
         if parts:
             add_legend(figure, axes.containers, list(parts))
         return as_image(figure)

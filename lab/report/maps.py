@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 
 from .. import results
 from ..results import Results
-from .figures import as_image, colour, drawing
+from ..style import colour, drawing
+from .figures import as_image
 
 _NAMED = 40  # in a larger network, only the origins and the busiest nodes are named
 _FAR = 4  # median distances from the middle, beyond which a node counts as far off

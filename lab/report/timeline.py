@@ -6,7 +6,8 @@ from typing import Any
 
 from .. import results
 from ..results import Results
-from .figures import add_legend, as_image, colour, dashes, drawing
+from ..style import add_legend, drawing, line
+from .figures import as_image
 
 _BINS = 150
 _LABELS = 40  # more would only hide each other
@@ -66,8 +67,8 @@ def _chart(stored: Results, marks: list[dict[str, Any]]) -> str:
         for index, label in enumerate(stored.summaries):
             rows = stored.each_row(label, results.REQUESTS)
             slowest, failed = _binned(rows, column, start, width, bins)
-            style = {"color": colour(index), "linestyle": dashes(index), "linewidth": 1.2}
-            lines += upper.plot(middles, slowest, marker=".", markersize=2, **style)
+            style = line(index) | {"markersize": 2, "linewidth": 1.2}
+            lines += upper.plot(middles, slowest, **style)
             lower.plot(middles, failed, **style)
         for mark in marks:
             shade = "#2E7D32" if mark["action"] in _MENDING else "#B00020"

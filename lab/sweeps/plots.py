@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from ...scenario.config.units import parse_bandwidth, parse_size, parse_time
-from ..report.figures import add_legend, colour, dashes, drawing
+from ..style import add_legend, drawing, line, save
 from .statistics import Estimate
 
-_MARKERS = "osD^v<>Ph"
 _APART = 0.12  # of the axis, between two values that are both named
 TITLES = {
     "hit_ratio": "Hit ratio",
@@ -47,11 +45,8 @@ def plot(
                     [x for x, _ in points],
                     [e.mean for _, e in points],
                     [0 if e.high is None else e.high - e.mean for _, e in points],
-                    color=colour(index),
-                    linestyle=dashes(index),
-                    marker=_MARKERS[index % len(_MARKERS)],
-                    markersize=4,
                     capsize=3,
+                    **line(index),
                 )
             )
         if amounts:
@@ -63,9 +58,8 @@ def plot(
         else:
             axes.set_xticks(places, [str(value)[:30] for value in values])
         axes.set(xlabel=x_title, ylabel=y_title)
-        axes.grid(alpha=0.3)
-        add_legend(figure, handles, list(series), fontsize=8)
-        _save(figure, stem, formats)
+        add_legend(figure, handles, list(series))
+        save(figure, stem, formats)
 
 
 def _amounts(values: Sequence[Any]) -> list[float]:
@@ -92,9 +86,3 @@ def _name_amounts(axes: Axes, written: dict[float, Any]) -> None:
 
 def file_stem(metric: str) -> str:
     return re.sub(r"[^\w-]+", "-", metric)
-
-
-def _save(figure: Figure, stem: Path, formats: Sequence[str]) -> None:
-    stem.parent.mkdir(parents=True, exist_ok=True)
-    for kind in formats:
-        figure.savefig(f"{stem}.{kind}", dpi=150)

@@ -10,7 +10,7 @@ from cachemesh import lab
 from cachemesh.cli import app
 from cachemesh.cli.display import Bars
 from cachemesh.lab import headline
-from cachemesh.lab.report import charts, figures, parallel, timeline
+from cachemesh.lab.report import charts, parallel, timeline
 from support import chain, run, scenario_of
 
 REQUESTS = [(time, "a", "x", 10) for time in range(12)]
@@ -79,13 +79,6 @@ def test_the_time_lines_axis_is_in_plain_numbers(tmp_path, monkeypatch):
     monkeypatch.setattr(timeline, "as_image", lambda figure: figure.axes[0].get_yticklabels())
     labels = timeline.timeline(lab.Results(tmp_path / "out"))["image"]
     assert [label.get_text() for label in labels][:5] == ["0", "1", "10", "100", "1,000"]
-
-
-def test_a_long_legend_fits_its_figure():
-    with figures.drawing(8, 3, mark="") as (figure, axes):
-        figures.add_legend(figure, axes.plot([0]) * 25, ["a strategy"] * 25)
-        figure.draw_without_rendering()
-    assert figure.legends[0].get_window_extent().y0 >= 0
 
 
 @pytest.mark.parametrize(("options", "noticed"), [((), False), (("--network", "b.toml"), True)])

@@ -189,7 +189,7 @@ def test_a_sweep_repeats_the_doubts_about_its_optimum(path, tmp_path):
 )
 def test_a_quantity_is_plotted_at_its_true_place(values, places, named, tmp_path, monkeypatch):
     figures = []
-    monkeypatch.setattr(plots, "_save", lambda figure, *_: figures.append(figure))
+    monkeypatch.setattr(plots, "save", lambda figure, *_: figures.append(figure))
     plots.plot(tmp_path, {"a": [Estimate(1, 1, None, None)] * len(values)}, values, "", "", True)
     (axes,) = figures[0].axes
     assert list(axes.lines[0].get_xdata()) == pytest.approx(places)
@@ -198,7 +198,7 @@ def test_a_quantity_is_plotted_at_its_true_place(values, places, named, tmp_path
 
 def test_an_error_bar_spans_the_interval(tmp_path, monkeypatch):
     figures = []
-    monkeypatch.setattr(plots, "_save", lambda figure, *_: figures.append(figure))
+    monkeypatch.setattr(plots, "save", lambda figure, *_: figures.append(figure))
     plots.plot(tmp_path, {"a": [Estimate(3, 5, 3, 7)]}, [1], "", "", True)
     assert figures[0].axes[0].collections[0].get_segments()[0].tolist() == [[1, 3], [1, 7]]
 
