@@ -173,7 +173,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", action="append", choices=parts)
     given = parser.parse_args()
-    print("| Measure | Ours | Peer | Its figure | Ratio (range) | Target |\n" + "| --- " * 6 + "|")
+    print("| Measure | Ours | Peer | Its value | Ratio (range) | Target |\n" + "| --- " * 6 + "|")
     for name in given.only or parts:
         with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
             stack.callback(os.sched_setaffinity, 0, CORES)
