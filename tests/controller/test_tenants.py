@@ -460,7 +460,7 @@ async def test_a_slice_follows_its_clients_under_a_restarted_controller(mesh):
         ({"a": {"prefixes": ["o"]}}, "write a prefix"),
         (
             {"a": {"prefixes": [], "slices": [{"node": "n", "prefix": "/o/", "capacity": 1}]}},
-            "none",
+            "not under any",
         ),
     ],
 )
