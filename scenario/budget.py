@@ -24,7 +24,7 @@ class BudgetTable(Table, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if (self.total is None) == (self.share is None):
-            raise InputError("give either total, in bytes, or share, of the catalog")
+            raise InputError("give either total, in bytes, or share, as a fraction of the catalog")
 
 
 def capacities(
@@ -44,7 +44,7 @@ def capacities(
     weights = {k: Fraction(w) for k, w in _weights(budget, nodes, topology, workload).items()}
     if not (whole := sum(weights.values())):
         lack = {"degree": "has a link", "edge": "has clients"}.get(
-            budget.split, "is between others"
+            budget.split, "lies between other nodes"
         )
         raise InputError(f"none of the nodes that share the budget {lack}", "budget.split")
     exact = {node: total * weight / whole for node, weight in weights.items()}
@@ -56,8 +56,8 @@ def capacities(
         unusable = sum(capacity % sizes[0] for capacity in found.values())
         if unusable > _WASTE * total:
             notices.append(
-                f"{unusable / total:.0%} of the budget can hold nothing, since the caches' shares "
-                f"are not multiples of the objects' {sizes[0]:,} bytes"
+                f"{unusable / total:.0%} of the budget cannot be used, since the capacities "
+                f"are not multiples of the object size, {sizes[0]:,} bytes"
             )
     return found
 

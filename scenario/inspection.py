@@ -104,7 +104,7 @@ def _topology(kind: str, graph: nx.Graph, notices: list[str]) -> Inspection:
     part = largest_part(graph, notices)
     links = [link for _, _, link in part.edges(data=True)]
     facts = {"topology": kind} | {name: f"{count:,}" for name, count in counts.items()}
-    facts["runs on"] = f"{len(part):,} nodes and {len(links):,} links"
+    facts["a run uses"] = f"{len(part):,} nodes and {len(links):,} links"
     facts["names"] = ", ".join(itertools.islice(part, 8)) + (", …" if len(part) > 8 else "")
     for key, (title, scale, unit) in _SETTINGS.items():
         if values := [link[key] * scale for link in links if key in link]:
@@ -145,7 +145,7 @@ def _trace(path: Path, options: trace_options.TraceOptions) -> Inspection:
         facts["sizes"] = f"{min(known):,} to {max(known):,} bytes, {sum(known):,} in all"
     counts["duration_s"] = round(tally.latest - replay.first, 9)
     if counts["duration_s"]:
-        facts["lasts"] = spell(counts["duration_s"])
+        facts["duration"] = spell(counts["duration_s"])
     notices = [*replay.file_notices(""), *replay.notices()]
     notices += census.notices(replay.requests, not source.names_nodes)
     if unrequested:

@@ -41,7 +41,7 @@ class OriginConfig(Table, frozen=True, kw_only=True):
         if made_up + (self.folder is not None) + (self.url is not None) > 1:
             raise InputError("give only one of folder, url, and size or objects")
         if self.max_age is not None and not self.real:
-            raise InputError("only a folder or a url has one", "max_age")
+            raise InputError("this key is for a folder or a url", "max_age")
         if self.real and quote(self.prefix, safe="%") != self.prefix:
             raise InputError("it is part of a URL, so use letters, digits and . _ ~ -", "prefix")
         if self.url is not None:

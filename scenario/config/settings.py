@@ -32,7 +32,7 @@ class MqttSettings(Table, frozen=True, kw_only=True, omit_defaults=True):
         if not re.fullmatch(r"[^+#$]{1,200}", self.topic) or not self.topic.isprintable():
             raise InputError("a topic is up to 200 printable characters, without + # or $", "topic")
         if self.interval < 0.05:
-            raise InputError("the least is 50ms", "interval")
+            raise InputError("it must be at least 50ms", "interval")
 
 
 class GreenStep(Table, frozen=True, kw_only=True):

@@ -74,7 +74,7 @@ def parse_delay(value: object) -> float:
 def parse_bandwidth(value: object) -> float:
     """In bits a second."""
     if str(value).endswith("Bps"):
-        raise ValueError(f'{value!r} looks like bytes a second; write bits, such as "100Mbit"')
+        raise ValueError(f'{value!r} looks like bytes per second; write bits, such as "100Mbit"')
     return _quantity(value, BITS, "a bandwidth", '"100Mbit" or "1Gbit"')
 
 

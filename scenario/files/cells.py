@@ -34,7 +34,7 @@ def parse_number(text: str) -> float:
     try:
         number = float(text)
     except ValueError:
-        hint = "; write a decimal point, and no separator of thousands" if is_number(text) else ""
+        hint = "; write a decimal point, and no thousands separator" if is_number(text) else ""
         raise ValueError(f"{text!r:.60} is not a number{hint}") from None
     if not 0 <= number <= 1e19:
         raise ValueError(f"{text!r} is not between 0 and 1e19")
@@ -61,8 +61,7 @@ def parse_date(text: str) -> float:
         moment = datetime.fromisoformat(iso)
     except ValueError:
         raise ValueError(
-            f"{text!r:.60} is not a number, or a date that reads one way only, "
-            "such as 2024-02-01 13:00:00"
+            f"{text!r:.60} is neither a number nor an unambiguous date such as 2024-02-01 13:00:00"
         ) from None
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 

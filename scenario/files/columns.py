@@ -34,7 +34,9 @@ class Layout:
     above: Head = field(default_factory=list)  # lines of text that were passed over
 
     def shape(self) -> str:
-        return f"columns parted by {SEPARATORS[self.separator]}" if self.width > 1 else "a column"
+        return (
+            f"columns separated by {SEPARATORS[self.separator]}" if self.width > 1 else "a column"
+        )
 
     def keywords(self) -> list[str]:
         """The words by which each column's meaning is looked up."""
@@ -122,7 +124,7 @@ def split(line: str, separator: str) -> list[str]:
 
 def passed_over(above: Head) -> Iterator[str]:
     if above:
-        yield f"{len(above)} lines above the data are passed over, from {above[0][1]!r:.60}"
+        yield f"{len(above)} lines above the data are skipped; the first is {above[0][1]!r:.60}"
 
 
 def _kind(cell: str) -> str:
@@ -223,7 +225,7 @@ def is_sure_header(layout: Layout) -> bool:
 def check_above(layout: Layout) -> None:
     if rows := _rows_above(layout):
         problem = (
-            f"this could be a row, but it stands above the header at line {layout.start}; "
+            f"this could be a row, but it is above the header at line {layout.start}; "
             "move it below, or start it with # if it is a title"
         )
         raise InputError(problem, f"line {rows[0]}", layout.path)

@@ -11,7 +11,8 @@ _REQUESTS = "write its requests as CSV under a header such as time,client,name,s
 
 
 def _by_networkx(reading: str) -> str:
-    return f"convert it with networkx: nx.write_graphml({reading}, 'net.graphml')"
+    # Not GraphML, which cannot hold the nested attributes that drawing programs add.
+    return f"convert it with networkx: json.dump(nx.node_link_data({reading}), open('a.json', 'w'))"
 
 
 # What the file is, a mark among its first lines that no format of ours has, and what to do.
@@ -25,7 +26,7 @@ _TEXT = (
     (
         "Graphviz DOT",
         r"^\s*(?i:(strict\s+)?(di)?graph)\b\s*(\"[^\"\n]*\"|\w*)\s*\{(?!['}])",
-        _by_networkx("nx.nx_pydot.read_dot(FILE)"),
+        "convert it with Graphviz: gv2gml FILE > net.gml",
     ),
     (
         "SNDlib's native or XML format",
@@ -35,7 +36,8 @@ _TEXT = (
     (
         "a list of CAIDA's AS relationships",
         r"\A(?=(?s:.*)(\|-1\b|(?i:peer|provider)))(#.*\n)*+(\d+\|\d+\|(-1|0|1)(\|\w+)?\n)+\Z",
-        "keep its first two columns: grep -v '^#' FILE | cut -d'|' -f1,2",
+        "decompress it if it is compressed, and keep its first two columns: "
+        "grep -v '^#' FILE | cut -d'|' -f1,2 > links.txt",
     ),
     (
         "a REPETITA or DEFO graph",
@@ -45,7 +47,7 @@ _TEXT = (
     (
         "the format of the Abilene traffic matrices' topology",
         r"^link\s*\n#.*capacity\s*\(kbps\)",
-        "keep the lines below link, under the header: source target bandwidth_kbps weight",
+        "keep the lines after the line link, under the header: source target bandwidth_kbps weight",
     ),
     ("a Pajek network", r"^\*(?i:vertices)\s+\d", _by_networkx("nx.read_pajek(FILE)")),
     ("GEXF", r"<gexf\b", _by_networkx("nx.read_gexf(FILE)")),
@@ -71,17 +73,21 @@ _TEXT = (
     (
         "an HTTP archive (HAR)",
         r"\A\s*\{\s*\"log\"\s*:\s*\{\s*\"(version|creator|entries)\"",
-        "make JSON Lines of it: jq -c '.log.entries[]' FILE",
+        # An entry's own `time` is how long the request took.
+        "convert it to JSON Lines: jq -c '.log.entries[] | {time: .startedDateTime, "
+        "url: .request.url, method: .request.method, status: .response.status, "
+        "size: .response.content.size}' FILE > trace.jsonl",
     ),
     (
         "one JSON array",
         r"\A\s*\[\s*[\[{\"]",
-        f"make JSON Lines of requests with jq -c '.[]' FILE, or {_LINKS}",
+        f"if it lists requests, convert it with jq -c '.[]' FILE > trace.jsonl; or else {_LINKS}",
     ),
     (
         "an MSR Cambridge block trace",
         r"\A\d{18},[^,\n]+,\d+,(Read|Write),\d+,\d+,\d+$",
-        "map its columns: columns = { time = 1, name = 5, size = 6 }",
+        "set columns = { time = 1, name = 5, size = 6 } in [workload], "
+        "or give inspect --column time=1 --column name=5 --column size=6",
     ),
     ("an AWS load balancer's log", r"\A(\w+ )?\d{4}-\S+Z \S+ \S+:\d+ \S+ -?[\d.]+ -?\d", _REQUESTS),
     ("an Amazon S3 access log", r"\A[0-9a-f]{64} \S+ \[.*\] \S+ \S+ \S+ REST\.", _REQUESTS),
@@ -144,8 +150,9 @@ def refuse_foreign_text(path: Path, start: Head) -> None:
     rows = [[cell for cell in row if cell] for row in rows]
     # It may stand below its size, or have its nodes' names above it and beside it.
     if any(map(_is_matrix, (rows, rows[1:], [row[1:] for row in rows[1:]]))):
-        reading = "nx.from_numpy_array(numpy.loadtxt(FILE))"
-        raise _refusal("an adjacency matrix", _by_networkx(reading), path)
+        conversion = _by_networkx("nx.from_numpy_array(numpy.loadtxt(FILE))")
+        advice = f"keep only the rows of the matrix, as numbers between spaces, and {conversion}"
+        raise _refusal("an adjacency matrix", advice, path)
 
 
 def _is_matrix(rows: list[list[str]]) -> bool:

@@ -53,7 +53,9 @@ def rows(
     layout = with_header(path, start, columns, required)
     if layout is None:
         number, line = start[0]
-        problem = f"no header has the columns {', '.join(required)}; it starts {line!r:.200}"
+        problem = (
+            f"no header has the columns {', '.join(required)}; the file starts with {line!r:.200}"
+        )
         raise InputError(problem, f"line {number}", path)
     if notices is not None:
         found = [*layout.notices(), *ending_notices(path)]

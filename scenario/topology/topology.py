@@ -142,7 +142,7 @@ def resolve(table: TopologyTable, folder: Path, seed: int, notices: list[str]) -
             problem = f"it is more than the delay of the link from {link.a!r} to {link.b!r}"
             raise InputError(problem, "jitter")
     if idle := sum(bool(link.queue and not link.bandwidth) for link in links):
-        notices.append(f"{idle} links have a queue and no bandwidth, so nothing waits in it")
+        notices.append(f"{idle} links have a queue and no bandwidth, so the queue has no effect")
     places = {node: (x, y) for node, (x, y) in nx.get_node_attributes(graph, "pos").items()}
     return Topology(list(graph), links, places, frozenset(whole) - frozenset(graph), ignored)
 
@@ -170,7 +170,7 @@ def link_notices(links: list[dict[str, Any]]) -> Iterator[str]:
         costed = sum("cost" in link for link in links)
         which = "every link that states no cost" if costed else "every link"
         cost = "" if costed == len(links) else f", and {which} costs 1"
-        yield f"{untimed} of {len(links)} links have no delay or length: theirs is 0{cost}"
+        yield f"{untimed} of {len(links)} links have no delay or length: their delay is 0{cost}"
     elif free := sum(link.get("cost", link["delay"]) == 0 for link in links):
         yield f"{free} of {len(links)} links have a length or cost of 0, and cost nothing"
     if 0 < (unlimited := sum("bandwidth" not in link for link in links)) < len(links):

@@ -21,7 +21,8 @@ class ServiceClassWorkload(Workload):
         vars(self).update(vars(plain))
         self._plain, self._classes = plain, classes
         if classes.objects == "own" and (self.table.trace is not None or self.table.crowds):
-            raise InputError("a trace or a crowd names its objects", "workload.classes.objects")
+            problem = '"own" needs zipf without crowds, since a trace or a crowd names its objects'
+            raise InputError(problem, "workload.classes.objects")
         if classes.objects == "own" and len(self.catalog) < len(classes.mix):
             raise InputError("there are fewer objects than classes", "workload.classes.objects")
 

@@ -57,10 +57,13 @@ class TraceWorkload(Workload):
         if listed and (absent := len(self.catalog.keys() - listed.keys())):
             found.append(f"{absent:,} of its {len(self.catalog):,} objects are not in the catalog")
         if self.table.clients and (others := self.access_nodes - set(self.clients)):
-            found.append(f"its nodes are used, though workload.clients lacks {min(others)!r}")
+            found.append(
+                f"requests enter at the nodes that the trace names, such as {min(others)!r}, "
+                "which is not in workload.clients"
+            )
         if self.table.pace == "open" and span > _LONG_RUN:
             found.append(
-                f"the open pace takes {spell(span)} to replay it in real time; "
+                f"open-loop load replays it in real time, which takes {spell(span)}; "
                 "speedup, rate, limit or another pace would shorten that"
             )
         whole = paths[""].name if self._path else "workload.trace"

@@ -62,7 +62,7 @@ def test_a_node_keeps_a_capacity_of_its_own():
         ({"budget.share": 1, "workload.origins": list("oabcd")}, "every node is an origin"),
         (
             {"budget": {"share": 1, "split": "betweenness"}, "workload.origins": list("oab")},
-            "budget.split: none of the nodes that share the budget is between others",
+            "budget.split: none of the nodes that share the budget lies between other nodes",
         ),
     ],
 )
@@ -74,7 +74,7 @@ def test_a_budget_that_cannot_be_split_is_refused(overrides, problem):
 def test_what_a_budget_makes_useless_gets_a_notice(tmp_path):
     scenario = load(budget={"total": 600, "top": 0.2}, defaults={"capacity": "1MB"})
     unusable, *unused = run(scenario, tmp_path)[0]["notices"]
-    assert unusable.startswith("33% of the budget can hold nothing")
+    assert unusable.startswith("33% of the budget cannot be used")
     assert [text.split()[0] for text in unused] == ["budget.top", "defaults.capacity"]
 
 

@@ -1,8 +1,13 @@
 """Small files that invite a wrong guess. `inspect` and a scenario must agree on each."""
 
+import json
 import re
+import shutil
+import subprocess
 from pathlib import Path
 
+import networkx
+import numpy
 import pytest
 
 from cachemesh.scenario import InputError, load
@@ -46,7 +51,7 @@ TRACES = {  # requests, objects in them, clients, duration, and a notice
     "vhost.log": (4, 3, 1, 3, "one client"),
     "host-path.csv": (3, 1, 3, 2, "'host' is read as the client, but it may be the site"),
     "plain-clf.log": (12, 3, 12, 11, ""),
-    "syslog-prefixed.log": (12, 3, 12, 11, "what stands beside the client"),
+    "syslog-prefixed.log": (12, 3, 12, 11, "the text before the client"),
     "access.jsonl": (6, 2, 1, 5, ""),
     "id-and-path.csv": (6, 2, 0, 5, "not used: id"),
     "squid-stripped.log": (6, 1, 1, 5, "lost their query"),
@@ -137,6 +142,64 @@ def test_the_advice_on_a_foreign_topology_works(name, section, delays, bandwidth
     ]
 
 
+def advice_on(path):
+    with pytest.raises(InputError) as refusal:
+        inspect(path)
+    return refusal.value.problem
+
+
+def follow(program, path):
+    """Run the command that the refusal gives, and inspect the file that it writes."""
+    command, written = re.search(f": ({program} .*> (.+))", advice_on(path)).groups()
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+    subprocess.run(command.replace("FILE", path.name), shell=True, check=True, cwd=path.parent)
+    return inspect(path.parent / written)
+
+
+@pytest.mark.parametrize(
+    ("name", "program", "links"), [("as-rel.txt", "grep", 4), ("net.dot", "gv2gml", 3)]
+)
+def test_the_command_for_a_foreign_topology_works(name, program, links, tmp_path):
+    found = follow(program, Path(shutil.copy(FILES / name, tmp_path)))
+    assert found.counts == {"nodes": 4, "links": links, "components": 1}
+
+
+def test_the_command_for_an_http_archive_takes_start_times_and_not_durations(tmp_path):
+    entries = [
+        {
+            "startedDateTime": f"2024-01-01T00:00:0{second}.250Z",
+            "time": 50,
+            "request": {"method": "GET", "url": "http://a.example/x"},
+            "response": {"status": 200, "content": {"size": 1000}},
+        }
+        for second in (1, 4)
+    ]
+    (tmp_path / "a.har").write_text(json.dumps({"log": {"entries": entries}}, indent=1))
+    assert follow("jq", tmp_path / "a.har").first == [
+        f"at {time} s, 'http://a.example/x', 1,000 bytes" for time in (0, 3)
+    ]
+
+
+GEXF = """<gexf xmlns="http://www.gexf.net/1.2draft" xmlns:viz="http://www.gexf.net/1.2draft/viz">
+<graph><nodes><node id="0"><viz:position x="1" y="2" z="0"/></node><node id="1"/></nodes>
+<edges><edge id="0" source="0" target="1" weight="2"/></edges></graph></gexf>
+"""
+
+
+@pytest.mark.parametrize(
+    "text", [GEXF, "0 2 0\n2 0 3\n0 3 0\n", '*Vertices 2\n1 "0"\n2 "1"\n*Edges\n1 2 2\n']
+)
+def test_the_conversion_with_networkx_works(text, tmp_path):
+    source = tmp_path / "net"
+    source.write_text(text)
+    call = advice_on(source).split("networkx: ")[1]
+    with (tmp_path / "out").open("w") as out:
+        names = {"nx": networkx, "json": json, "numpy": numpy, "open": lambda *_: out}
+        eval(call, names | {"FILE": source})
+    assert inspect(tmp_path / "out").first[0] == "'0' to '1', cost 2"
+
+
 def test_windows_file_times_are_in_100_ns():
     found = inspect(FILES / "msr.csv", None, {"time": 1, "name": 5, "size": 6})
     assert (found.counts["objects"], found.counts["duration_s"]) == (2, pytest.approx(5))
@@ -154,7 +217,7 @@ DRAWN = "atlanta di-yuan france giul39 newyork norway pioro40 sun ta1 ta2 zib54"
 def test_lengths_that_come_from_a_drawing_are_not_used(name):
     scenario = as_topology(f"topohub:sndlib/{name}")
     assert {link.delay for link in scenario.topology.links} == {0}
-    assert "a drawing's" in scenario.notices[0]
+    assert "positions in a drawing" in scenario.notices[0]
 
 
 def test_topohub_keeps_real_lengths_and_naples():
@@ -168,5 +231,5 @@ def test_whole_seconds_give_the_hits_of_exact_ones(tmp_path):
     whole, exact = (load(path, keys) for keys in ({}, {"workload.trace": "exact-seconds.csv"}))
     times = ([request.time for request in s.workload.requests()] for s in (whole, exact))
     assert next(times) == pytest.approx(next(times), abs=1e-4)
-    assert "1,500 requests share a time stamp" in whole.notices[0]
+    assert "1,500 requests share a timestamp" in whole.notices[0]
     assert run(whole, tmp_path)[0]["hit_ratio"] == pytest.approx(0.43, abs=0.01)

@@ -78,7 +78,7 @@ def test_caches_that_are_too_small_get_a_notice():
 @pytest.mark.parametrize(
     ("first", "second", "notice"),
     [
-        ({"delay": "5ms"}, {}, "theirs is 0, and every link costs 1"),
+        ({"delay": "5ms"}, {}, "their delay is 0, and every link costs 1"),
         ({"delay": "5ms", "cost": 3}, {}, "and every link that states no cost costs 1"),
         ({"delay": "5ms"}, {"delay": "1ms"}, None),
         ({}, {}, None),

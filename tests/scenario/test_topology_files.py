@@ -177,7 +177,7 @@ def test_only_the_largest_part_may_be_named(load, tmp_path):
         ('<?xml version="1.0"?>\n<gexf></gexf>\n', "GEXF"),
         ("10 1 500\n11 2 70\n12 3 90\n13 1 500\n", "looks like a trace"),
         ("router\nx\ny\nlink\nx y 10000000 7\n", "line 5: the bandwidth 10000000 needs a unit"),
-        ("x y 1 2\n", "line 1: only a header"),
+        ("x y 1 2\n", "line 1: links with over three cells need a header"),
     ],
 )
 def test_a_broken_topology_is_refused(text, problem, load):

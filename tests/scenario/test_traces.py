@@ -142,10 +142,10 @@ def test_a_log_counts_what_it_skips_and_keeps_the_largest_size(load, tmp_path):
     ("stamps", "keys", "times", "notice"),
     [
         ([0, 5, 3, 6], {}, [0, 5, 5, 6], "steps back in 1 rows"),
-        ([9000, 9005, 1, 3], {}, [9000, 9005, 9005, 9007], "clock had been reset"),
-        ([0, 1, 501, 502], {}, [0, 1, 61, 62], "cut to 60 s"),
+        ([9000, 9005, 1, 3], {}, [9000, 9005, 9005, 9007], "a reset of the clock"),
+        ([0, 1, 501, 502], {}, [0, 1, 61, 62], "shortened to 60 s"),
         ([0, 1, 9001], {"pace": "sequential"}, [0, 1, 9001], "longest gap"),
-        ([0, 10, 110, 112], {"speedup": 10, "max_gap": 2}, [0, 1, 3, 3.2], "cut to 2 s"),
+        ([0, 10, 110, 112], {"speedup": 10, "max_gap": 2}, [0, 1, 3, 3.2], "shortened to 2 s"),
         ([1700000000000, 1700000000250], {}, [0, 0.25], "dates in ms"),
         (["2024-02-01T10:00:00Z", "2024-02-01 11:00:02+01:00"], {}, [0, 2], None),
         ([5633898, 5633900], {}, [0, 2], None),
@@ -153,17 +153,17 @@ def test_a_log_counts_what_it_skips_and_keeps_the_largest_size(load, tmp_path):
         ([4, 5, 6, 7], {"until": 2, "speedup": 2}, [2, 2.5], None),
         ([4, 9, 3], {"rate": 2}, [0, 0.5, 1], None),
         ([0, 1200, 60, 70, 1201], {"pace": "closed"}, [0, 1200, 1200, 1200, 1201], "back in 2"),
-        ([0, 0, 5, 5, 4, 5], {}, [0, 0.5, 5, 5.25, 5.5, 5.75], ("back in 1", "over its 1 s")),
-        ([0, 0, 0, 0, 1], {"limit": 2}, [0, 0.25], "over its 1 s"),
-        ([0, 0, 0, 0, 1], {"until": 0.5, "speedup": 5}, [0, 0.05], "over its 1 s"),
+        ([0, 0, 5, 5, 4, 5], {}, [0, 0.5, 5, 5.25, 5.5, 5.75], ("back in 1", "order over 1 s")),
+        ([0, 0, 0, 0, 1], {"limit": 2}, [0, 0.25], "order over 1 s"),
+        ([0, 0, 0, 0, 1], {"until": 0.5, "speedup": 5}, [0, 0.05], "order over 1 s"),
         ([0, 0, 5], {"time_resolution": 0}, [0, 0, 5], None),
-        ([0, 0, 5], {"time_resolution": "5s"}, [0, 2.5, 5], "over its 5 s"),
+        ([0, 0, 5], {"time_resolution": "5s"}, [0, 2.5, 5], "order over 5 s"),
         ([0, 0, 0], {}, [0, 0, 0], None),
         ([0, 0, 0.5, 0.5], {}, [0, 0, 0.5, 0.5], None),
-        ([0, 0, 0.1, 0.2, 0.3], {}, [0, 0.05, 0.1, 0.2, 0.3], "over its 0.1 s"),
-        ([0, 0, 2], {"time_unit": "min", "max_gap": 99}, [0, 30, 120], "over its 60 s"),
-        ([1700000000000, 1700000000000], {}, [0, 0.5], ("in ms", "over its 1 s")),
-        (["2024-02-01 10:00"] * 2 + ["2024-02-01 10:01"], {}, [0, 30, 60], "over its 60 s"),
+        ([0, 0, 0.1, 0.2, 0.3], {}, [0, 0.05, 0.1, 0.2, 0.3], "order over 0.1 s"),
+        ([0, 0, 2], {"time_unit": "min", "max_gap": 99}, [0, 30, 120], "order over 60 s"),
+        ([1700000000000, 1700000000000], {}, [0, 0.5], ("in ms", "order over 1 s")),
+        (["2024-02-01 10:00"] * 2 + ["2024-02-01 10:01"], {}, [0, 30, 60], "order over 60 s"),
         ([20240229235959, 20240301000001], {}, [0, 2], "year, month, day"),
     ],
 )
@@ -187,7 +187,7 @@ def test_rates_do_not_count_the_time_before_the_first_request(load):
         (CLEAN.replace("bob", '"bob'), "line 3: a quote"),
         (CLEAN.replace("1200", "1.200"), "line 2: size: '1.200' is ambiguous"),
         (CLEAN.replace("1200", "1.5"), "line 2: size: .* whole number"),
-        (CLEAN.replace("0.5", "01/02/2024 10:00"), "line 2: time: .*one way only"),
+        (CLEAN.replace("0.5", "01/02/2024 10:00"), "line 2: time: .*nor an unambiguous date"),
         (CLEAN.replace("1.25", "nan"), "line 3: time"),
         (CLEAN.replace("client", "url"), "line 1: both 'url' and 'object'"),
         ("w,x,y\n1,2,3\n4,5,6\n", "line 1: no column is known"),
@@ -286,7 +286,8 @@ def test_a_name_is_not_taken_for_a_comment_or_a_header(odd, row, load):
 
 def test_nodes_that_the_clients_lack_get_a_notice(load):
     assert load("node,name\nn1,x\n", clients=["n1", "n2"]).notices == []
-    assert "lacks 'n1'" in load("node,name\nn1,x\n", clients=["n2"]).notices[0]
+    notice = load("node,name\nn1,x\n", clients=["n2"]).notices[0]
+    assert "'n1', which is not in workload.clients" in notice
 
 
 def names_of(scenario):

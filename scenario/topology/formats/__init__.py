@@ -72,7 +72,7 @@ def read_topology(path: Path, kind: Format | None = None) -> tuple[Format, nx.Gr
         binary = is_binary(path)
         refuse_foreign_bytes(path)
         if binary:
-            raise InputError("this is not text, so it is no topology")
+            raise InputError("this is not text, so it is not a topology")
         start = head(path)
         if kind is None:
             refuse_foreign_text(path, start)

@@ -202,7 +202,7 @@ def _record(line: int, cells: list[str], dictionary: str, guessed: bool) -> Reco
         )
         raise InputError(problem, where)
     if len(plain) > 1:
-        problem = f"only a header, such as {_EXAMPLE}, can explain these cells"
+        problem = f"links with over three cells need a header, such as {_EXAMPLE}"
         raise InputError(f"{problem}; if this is a trace, map its columns", where)
     stated = _dictionary(dictionary, where) if dictionary else {}
     keyed = (word.split("=", 1) for word in others if "=" in word)
@@ -227,7 +227,7 @@ def _states_counts(records: list[Record], guessed: bool) -> bool:
     if guessed:
         problem = (
             "this is ambiguous: it could be a link, or the counts of nodes and links. "
-            'If it is counts, start it with #; if a link, set format = "edges"'
+            'If these are counts, start the line with #; if it is a link, set format = "edges"'
         )
         raise InputError(problem, f"line {first.line}")
     return False

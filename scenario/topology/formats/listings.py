@@ -13,7 +13,7 @@ from .raw_graph import RawGraph
 _ROUTER = re.compile(r"\s*(\d+)\s+@.*->(.*?)=\S+\s+r\d+\s*")
 _NDNSIM_COLUMNS: tuple[str, ...] = ("bandwidth", "metric", "delay", "queue")
 _NODE_SECTIONS = ("nodes", "switches", "hosts", "routers", "stations", "accesspoints")
-_ABOVE = "text above its first section or router is passed over"
+_ABOVE = "text above its first section or router is skipped"
 
 
 def _content(path: Path) -> Iterator[tuple[str, str]]:
@@ -33,7 +33,9 @@ def read_rocketfuel_map(path: Path) -> RawGraph:
             raw.node(match[1], where=where)
             routers.append((where, match[1], re.findall(r"<(\d+)>", match[2])))
         elif routers or text[0].isdecimal():
-            raise InputError("this is not a whole router; is the file cut short?", where)
+            raise InputError(
+                "this is not a complete line for a router; is the file cut short?", where
+            )
         else:
             raw.notice(_ABOVE)
     for where, router, neighbours in routers:

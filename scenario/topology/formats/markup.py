@@ -209,6 +209,6 @@ def _by_place(raw: RawGraph, ends: list[Any], old: bool) -> dict[str, str]:
         return {}
     counted = all(isinstance(end, int) and str(end) in names for end in ends)
     if counted and (old or any(str(end) not in raw.labels for end in ends)):
-        raw.notice("links give their ends as places in the list of nodes, from 0")
+        raw.notice("links give their ends as indexes into the list of nodes, from 0")
         return names
     return {}

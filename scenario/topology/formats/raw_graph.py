@@ -83,8 +83,8 @@ class RawGraph:
             self.notice("its coordinates are not degrees; lengths are distances in their plane")
         elif follow(_distance):
             self.notice(
-                "its lengths are not used: they were worked out from coordinates that are "
-                "a drawing's, and not degrees"
+                "its lengths are not used: they were computed from coordinates that are "
+                "positions in a drawing, and not degrees"
             )
             for link in links.values():
                 link.pop("km", None)
@@ -96,7 +96,7 @@ class RawGraph:
         names = {id_: label or id_ for id_, label in self.labels.items()}
         unlabelled = [id_ for id_, label in self.labels.items() if not label]
         if 0 < len(unlabelled) < len(names):
-            self.notice(f"{len(unlabelled)} nodes have no label, and go by their id")
+            self.notice(f"{len(unlabelled)} nodes have no label, and are named by their id")
         renamed: list[str] = []
         while repeated := {name for name, count in Counter(names.values()).items() if count > 1}:
             for id_, name in names.items():
@@ -105,7 +105,7 @@ class RawGraph:
                     renamed.append(names[id_])
         if renamed:
             self.notice(
-                f"{len(renamed)} nodes share a label, and get their id too: {some(renamed)}"
+                f"{len(renamed)} nodes share a label, so their ids are added to it: {some(renamed)}"
             )
         for name in names.values():
             if not 0 < len(name.encode(errors="replace")) <= MAX_NODE_NAME:
@@ -129,13 +129,15 @@ class RawGraph:
                 uneven += kept[pair] != settings
             seen.add((a, b))
             kept[pair] = min(kept.get(pair, settings), settings, key=_rank)
-        best = "the cheapest, then the shortest, then the widest"
+        best = "the lowest cost, then the lowest delay or length, then the highest bandwidth"
         if loops:
             self.notice(f"{loops} links from a node to itself are left out")
         if parallel:
-            self.notice(f"{parallel} parallel links are left out; a pair keeps {best}")
+            self.notice(
+                f"{parallel} parallel links are left out; each pair keeps the one with {best}"
+            )
         if uneven:
-            self.notice(f"{uneven} links differ by direction; both ways take {best}")
+            self.notice(f"{uneven} links differ by direction; both use the one with {best}")
         if self.directed and (one_way := sum((b, a) not in seen for a, b in seen)):
             self.notice(f"{one_way} links are listed one way only, and are used both ways")
         return kept
@@ -146,7 +148,7 @@ class RawGraph:
             (link["bandwidth"] for link in links if "bandwidth" in link), default=math.inf
         )
         if slowest < _SLOWEST:
-            doubts["bandwidth"] = f"one is {slowest:.3g} bit/s, which puts their unit in doubt"
+            doubts["bandwidth"] = f"one is {slowest:.3g} bit/s, so their unit is probably wrong"
         if 0 < (costed := sum("cost" in link for link in links)) < len(links):
             doubts["cost"] = f"only {costed} of {len(links)} links have one"
         for key, doubt in doubts.items():

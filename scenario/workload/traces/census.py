@@ -31,14 +31,14 @@ class Census:
     def notices(self, requests: int, by_client: bool) -> Iterator[str]:
         """`by_client` says whether the client decides where a request enters."""
         if self._changed:
-            yield f"{len(self._changed):,} objects change size; each keeps its largest"
+            yield f"{len(self._changed):,} objects change size; the largest size of each is used"
         unsized = sum(size is None for size in self.sizes.values())
         if 0 < unsized < len(self.sizes):
             yield f"{unsized:,} objects have no size; they take the catalog's, or workload.size"
         if len(self.sizes) == requests > 1:
             yield (
                 "no name repeats, so no request can hit; check that names such as "
-                f"{next(iter(self.sizes))!r:.80} are the objects'"
+                f"{next(iter(self.sizes))!r:.80} really are the names of objects"
             )
         if by_client and len(self.clients) == 1 < requests:
             yield (
@@ -48,5 +48,5 @@ class Census:
         if cut := sum(name.endswith("?") for name in self.sizes):
             yield (
                 f"{cut:,} names end in '?', and seem to have lost their query, so different "
-                "objects may count as one; Squid logs so unless strip_query_terms is off"
+                "objects may count as one; Squid removes queries unless strip_query_terms is off"
             )

@@ -72,7 +72,7 @@ def _who(text: str) -> _Who | None:
         lead = [] if site else [last]
     elif is_site(last) or re.fullmatch(r"[\w.-]+:\d+" if lead[1:] else r"[\w.-]+(:\d+)?", last):
         site = lead.pop()
-    unused = {"what stands beside the client": bool(lead), "user": words[-1] != "-"}
+    unused = {"the text before the client": bool(lead), "user": words[-1] != "-"}
     return _Who(client, site, tuple(field for field, stated in unused.items() if stated))
 
 

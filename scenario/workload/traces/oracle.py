@@ -34,7 +34,7 @@ def read_oracle(path: Path) -> Source:
                     # libCacheSim skips those of size 0 too.
                     yield number, "" if size else "of size 0", str(name), time, size, "", "", 1
                 if rest:
-                    problem = f"it has {rest} of its {_RECORD.size} bytes; the file is cut short"
+                    problem = f"it has only {rest} of {_RECORD.size} bytes; the file is cut short"
                     raise InputError(problem, f"record {number + 1}", path)
 
     reading = "oracleGeneral records of time, id and size"

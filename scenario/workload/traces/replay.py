@@ -120,11 +120,11 @@ class Replay:
             )
         if self._gaps:
             yield (
-                f"{self._gaps:,} gaps of up to {spell(self._longest_gap)} are each cut to "
+                f"{self._gaps:,} gaps of up to {spell(self._longest_gap)} are each shortened to "
                 f"{spell(self._max_gap)}; max_gap sets that"
             )
         elif self._longest_gap > 3600:
-            yield f"its longest gap is {spell(self._longest_gap)}; max_gap would cut it"
+            yield f"its longest gap is {spell(self._longest_gap)}; max_gap would shorten it"
         starts = {file.start: file.path.name for file in self.files.values()}
         if self.is_timed and (lead := max(starts) - min(starts)) > 1800:
             yield (

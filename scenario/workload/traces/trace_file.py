@@ -95,17 +95,17 @@ class TraceFile:
         if tally.steps_back:
             yield (
                 f"time steps back in {tally.steps_back:,} rows; "
-                "each keeps its place, and takes the latest time so far"
+                "each keeps its position, and gets the latest time so far"
             )
         if tally.restarts:
             yield (
                 f"time steps back by over {spell(_RESTART)} in {tally.restarts:,} rows; "
-                "there the trace goes on as if its clock had been reset"
+                "each is read as a reset of the clock, and the trace continues from the latest time"
             )
         if tally.spread:
             yield (
-                f"{tally.spread:,} requests share a time stamp, and are spread in their order "
-                f"over its {spell(self._tick)}; time_resolution = 0 sends them at once"
+                f"{tally.spread:,} requests share a timestamp with others, and are spread in their "
+                f"order over {spell(self._tick)}; time_resolution = 0 sends them at once"
             )
 
     def _find_unit(self) -> float:

@@ -58,11 +58,11 @@ def is_w3c(start: Head) -> bool:
 def w3c_layout(path: Path, start: Head) -> W3cLog:
     number, fields = next(((n, _fields(line)) for n, line in start if _fields(line)), (0, []))
     if not fields:
-        raise InputError("a W3C extended log needs a line of #Fields:", file=path)
+        raise InputError("a W3C extended log needs a #Fields: line", file=path)
     layout = W3cLog(path, "", number, len(fields), fields)
     layout.above = [(n, line) for n, line in start if n < number and line[0] not in "#`"]
     for line, text in layout.above:
         if len(_split(text)) == len(fields):
-            raise InputError("this row stands above the first #Fields:", f"line {line}", path)
+            raise InputError("this row is above the first #Fields: line", f"line {line}", path)
     layout.sample = [cells for _, cells in layout._fitted(iter(start))]
     return layout
