@@ -182,6 +182,11 @@ def _trace_time(run: RunFacts, key: Key) -> Any:
     return (retimed and "the times come from workload.rate") or _times(run, key)
 
 
+def _time_resolution(run: RunFacts, key: Key) -> Any:
+    unspread = run.table.trace and "time_resolution" not in run.workload.consulted
+    return unspread and "no two requests of a file share a timestamp"
+
+
 def _statuses(run: RunFacts, key: Key) -> Any:
     other = min({*range(100, 601)} - {*run.table.statuses})
     return run.table.trace and run.trace_ignores(statuses=[other]) and "the trace has no statuses"
@@ -329,6 +334,7 @@ RULES: list[tuple[str, Rule]] = [
     ),
     ("workload.arrivals", _arrivals),
     ("workload.time_unit workload.time_resolution workload.max_gap", _trace_time),
+    ("workload.time_resolution", _time_resolution),
     ("workload.statuses", _statuses),
     ("workload.size_unit", _size_unit),
     ("workload.zipf.moving", _moving),

@@ -47,6 +47,8 @@ class TraceWorkload(Workload):
             item = self.item_for(name, size)
             self.catalog[name] = listed[name].over(item) if name in listed else item
         self.count, self.start = replay.requests, replay.first
+        if any(tally.spread for tally in replay.tallies.values()):
+            self.consulted.add("time_resolution")
         span = replay.last - replay.first
         # The last request gets as much time as the others had.
         self.duration = span * self.count / (self.count - 1) if span else 1.0

@@ -107,6 +107,7 @@ CASES = [
         trace("web.csv", rate=9),
         trace("web.csv", statuses=[404]),
     ),
+    ("workload.time_resolution", (1, 0), trace("timed.csv"), None),
     ("workload.zipf.moving", ({"every": 0.1}, {"every": 9}), {}, {"workload.clients": ["a", "m"]}),
     ("workload.rate", (10, 1000), None, CLOSED | MOVING),
     ("strategies.it.interval", (0.1, 9), kind("slices"), kind("plan-local")),
