@@ -1,6 +1,7 @@
 """Finds a strategy or an eviction policy by its kind, importing only the one that is asked for."""
 
 import contextlib
+import functools
 import importlib
 import itertools
 import pkgutil
@@ -131,6 +132,11 @@ class Registry(Generic[T]):
             raise InputError(f"the plug-in {kind!r} does not load: {error!r}") from None
 
     def built_in(self) -> list[str]:
+        return list(self._built_in)
+
+    @functools.cached_property
+    def _built_in(self) -> list[str]:
+        """Listed once, since a plan asks for each node."""
         modules = pkgutil.iter_modules(sys.modules[self._package].__path__)
         return [m.name.replace("_", "-") for m in modules if not m.name.startswith("_")]
 
