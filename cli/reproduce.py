@@ -14,8 +14,8 @@ def reproduce(
         list[str] | None,
         typer.Argument(
             metavar="NAME",
-            help="crc, crc-replacement, occ, oc3n, ocr, service-classes, parallel or planned. "
-            "Default: all.",
+            help="Such as crc, occ, oc3n, ocr, service-classes, parallel or planned; "
+            "docs/papers.md lists them. Default: all.",
         ),
     ] = None,
     quick: Annotated[
@@ -55,6 +55,7 @@ def reproduce(
             progress=bars,
         ):
             print(write_up.write(done), flush=True)
+            write_up.draw(done)
             if doubted := sum(bool(r.warnings) for s in done.sweeps.values() for r in s.runs):
                 complain(
                     f"{doubted} runs have warnings; see runs.csv under {done.folder}", "warning"

@@ -1,35 +1,31 @@
 """Runs experiments, as one sweep for each point."""
 
+import copy
+import csv
 import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ... import deploy
-from ...scenario import loading
+from ...scenario.config.decoding import read_toml
 from ...scenario.config.errors import InputError, unknown
+from ...scenario.overrides import override
 from ...scenario.workload.workload import DEFAULT_RATE
 from .. import results
 from ..runner.run import Progress
 from ..sweeps.statistics import Estimate, estimate
 from ..sweeps.sweep import Run, Sweep, sweep
-from . import cellular, dissertation
-from .claims import Experiment, Figure, Settings, Trial
+from . import crc, lower_bounds, oc3n, occ, ocr, parallel, planned, service_classes
+from .claims import Csv, Experiment, Figure, Point, Settings, Trial
 
 EXPERIMENTS = {
     experiment.name: experiment
-    for experiment in (
-        dissertation.CRC,
-        dissertation.CRC_REPLACEMENT,
-        dissertation.OCC,
-        dissertation.OC3N,
-        cellular.OCR,
-        cellular.SERVICE_CLASSES,
-        cellular.PARALLEL,
-        cellular.PLANNED,
-    )
+    for paper in (crc, occ, oc3n, lower_bounds, ocr, service_classes, parallel, planned)
+    for experiment in paper.EXPERIMENTS
 }
 SMALL = "small"
 _SMALL_SEEDS = 3
@@ -61,9 +57,15 @@ class Reproduction:
             by_seed.setdefault(run.seed, {})[run.label] = run
         return [trial for trial in by_seed.values() if not any(r.error for r in trial.values())]
 
+    def values(self, figure: Figure, point: str) -> list[float]:
+        return [value for trial in self.trials(point) if (value := figure(trial)) is not None]
+
     def estimate(self, figure: Figure, point: str) -> Estimate | None:
-        values = [value for trial in self.trials(point) if (value := figure(trial)) is not None]
-        return estimate(values) if values else None
+        if not (values := self.values(figure, point)):
+            return None
+        found = estimate(values)
+        certain = self.experiment.exact and self.simulated
+        return found._replace(low=found.mean, high=found.mean) if certain else found
 
 
 def reproduce(
@@ -90,44 +92,93 @@ def reproduce(
     folder = results.new_folder("papers") if out is None else Path(out)
     for name in dict.fromkeys(names or EXPERIMENTS):
         experiment = EXPERIMENTS[name]
-        if not simulated:  # requests overlap, as they do in a real network
-            points = {SMALL: {**experiment.small, "workload.pace": "open"}}
-            count = seeds or (1 if quick else _SMALL_SEEDS)
-        elif quick:
-            points, count = {SMALL: experiment.small}, seeds or _SMALL_SEEDS
-        else:
-            points, count = experiment.points, seeds or experiment.seeds
-        sweeps = {
-            point: sweep(
-                experiment.scenario,
-                seeds=count,
-                on=on,
-                overrides={**_loaded(experiment, settings, load), **(overrides or {})},
-                out=folder / name / re.sub(r"[^\w.]+", "-", point),
-                workers=workers,
-                executor=executor,
-                plot=(),
-                progress=_Point(progress or Progress(), folder, f"{name}, {point}"),
-            )
-            for point, settings in points.items()
-        }
+        points: dict[str, Point] = {SMALL: experiment.small}
+        count = seeds or (1 if quick and not simulated else _SMALL_SEEDS)
+        if simulated and not quick:
+            points = {**experiment.points, **experiment.alternatives}
+            count = seeds or experiment.seeds
+        if simulated and experiment.exact:
+            count = 1
+        # On sockets requests overlap, as they do in a real network.
+        pace = {} if simulated or experiment.exact else {"workload.pace": "open"}
+        sweeps, loaded = {}, 1
+        for point, settings in points.items():
+            parts = []
+            place = folder / name / re.sub(r"[^\w.]+", "-", point)
+            for own, part, repeats in _parts(settings, place, count):
+                keys = document(experiment, {**own, **pace, **(overrides or {})}, part)
+                loaded = _multiply(keys["workload"], load)
+                parts.append(
+                    sweep(
+                        experiment.scenario,
+                        seeds=repeats,
+                        on=on,
+                        overrides=keys,
+                        out=part,
+                        workers=workers,
+                        executor=executor,
+                        plot=(),
+                        progress=_Point(progress or Progress(), folder, f"{name}, {point}"),
+                    )
+                )
+            runs = [run for part in parts for run in part.runs]
+            sweeps[point] = replace(parts[0], folder=place, runs=runs)
         for run in (run for done in sweeps.values() for run in done.runs):
             # They cost nothing and take no time, which would flatter the strategy.
             if lost := run.metrics.get("failed"):
                 run.error = f"{lost:g} requests failed; to try again, delete {run.job.folder}"
-        yield Reproduction(experiment, folder / name, on, simulated, count, load, sweeps)
+        yield Reproduction(experiment, folder / name, on, simulated, count, loaded, sweeps)
 
 
-def _loaded(experiment: Experiment, settings: Settings, load: int) -> Settings:
-    """So many times the requests, in the same time."""
-    if load == 1:
-        return settings
-    workload = loading.load(experiment.scenario, settings).workload
+def _parts(point: Point, folder: Path, seeds: int) -> Iterator[tuple[Settings, Path, int]]:
+    """A point's sweeps, with their folders and numbers of seeds."""
+    if not callable(point):
+        yield point, folder, seeds
+        return
+    for seed in range(1, seeds + 1):
+        yield {**point(seed), "seed": seed}, folder / f"seed-{seed}", 1
+
+
+def document(experiment: Experiment, settings: Settings, folder: Path) -> dict[str, Any]:
+    """The scenario at one point. The input files that it needs are written to `folder`."""
+    keys = read_toml(experiment.scenario)
+    files: dict[int, str] = {}  # several strategies may read one
+    for key, value in settings.items():
+        if isinstance(value, Csv):
+            if id(value) not in files:
+                files[id(value)] = _write(value, folder / f"{key.rpartition('.')[2]}.csv")
+            value = files[id(value)]
+        override(keys, key, copy.deepcopy(value))
+    if experiment.labels:
+        keys["strategies"] = {label: keys["strategies"][label] for label in experiment.labels}
+    return _without_none(keys)
+
+
+def _write(table: Csv, path: Path) -> str:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows([table.header.split(","), *table.rows])
+    except OSError as error:
+        raise InputError(f"cannot write results there: {error.strerror}", file=path) from None
+    return str(path.resolve())
+
+
+def _without_none(table: dict[str, Any]) -> dict[str, Any]:
     return {
-        **settings,
-        "workload.zipf.requests": load * workload.count,
-        "workload.rate": load * (workload.table.rate or DEFAULT_RATE),
+        key: _without_none(value) if isinstance(value, dict) else value
+        for key, value in table.items()
+        if value is not None
     }
+
+
+def _multiply(workload: dict[str, Any], load: int) -> int:
+    """So many times the requests, in the same time. Return the factor: a trace stays as it is."""
+    if load == 1 or "zipf" not in workload:
+        return 1
+    workload["zipf"]["requests"] *= load
+    workload["rate"] = load * workload.get("rate", DEFAULT_RATE)
+    return load
 
 
 class _Point(Progress):

@@ -1,21 +1,32 @@
+import functools
 import statistics
 from dataclasses import replace
 
 import pytest
 
 from cachemesh import deploy, lab
-from cachemesh.lab.papers import cellular, reproduction, write_up
-from cachemesh.lab.papers.claims import Claim, metric, ratio
-from cachemesh.lab.papers.reproduction import EXPERIMENTS, SMALL, reproduce
+from cachemesh.lab.optimum.offline import optima
+from cachemesh.lab.papers import lower_bounds, ocr, parallel, reproduction, write_up
+from cachemesh.lab.papers.claims import Claim, Csv, metric, ratio
+from cachemesh.lab.papers.reproduction import EXPERIMENTS, SMALL, document, reproduce
 from cachemesh.lab.sweeps.statistics import Estimate
-from cachemesh.scenario.loading import load
-from support import ROOT, cachemesh, read_csv
+from cachemesh.scenario.loading import from_document, load
+from support import cachemesh, read_csv
+
+# One of each paper's, and those with a method of their own.
+CHIEF = {"crc", "occ", "oc3n", "ocr", "service-classes", "parallel", "parallel-traffic", "planned"}
+CHIEF |= {"bound-crc", "bound-occ", "bound-oc3n"}
+NAMES = [
+    pytest.param(name, marks=() if name in CHIEF else pytest.mark.slow) for name in EXPERIMENTS
+]
 
 
 @pytest.fixture(scope="module")
 def quick(tmp_path_factory):
     out = tmp_path_factory.mktemp("papers")
-    return {d.experiment.name: d for d in reproduce(quick=True, seeds=1, out=out, workers=1)}
+    return functools.cache(
+        lambda name: next(reproduce([name], quick=True, seeds=1, out=out, workers=1))
+    )
 
 
 def figures(done):
@@ -27,46 +38,71 @@ def summaries(done):
     return {label: run.metrics for label, run in done.trials(SMALL)[0].items()}
 
 
-@pytest.mark.parametrize("name", EXPERIMENTS)
-def test_each_experiment_runs_and_has_its_figures(quick, name):
-    done = quick[name]
+@pytest.mark.parametrize("name", NAMES)
+def test_each_experiment_runs_and_has_its_values(quick, name):
+    done = quick(name)
     assert not done.failed
     text = write_up.write(done)
     assert "SIMULATED" in text and "Median ms" not in text
     rows = read_csv(done.folder / "claims.csv")
     assert [row["claim"] for row in rows] == [claim.title for claim in done.experiment.claims]
     assert any(row["mean"] for row in rows) and not any(row["standing"] for row in rows)
-    assert (done.folder / "plot.pdf").stat().st_size
+    assert all(row["source"] for row in rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_each_point_is_a_sound_scenario_and_is_in_the_docs(name):
+def test_each_point_is_a_sound_scenario(name, tmp_path):
     experiment = EXPERIMENTS[name]
-    for settings in experiment.points.values():
-        scenario = load(experiment.scenario, settings)
-        for label in scenario.strategies:
-            deploy.make_plan(scenario, label)
-    page = (ROOT / "docs" / "papers.md").read_text()
-    assert f"| Figure | Paper | {' | '.join(experiment.points)} |" in page
-    for claim in experiment.claims:
-        assert f"| {claim.title} | {claim.paper} |" in page
+    for point in (experiment.points | experiment.alternatives).values():
+        keys = document(experiment, point(1) if callable(point) else point, tmp_path)
+        scenario = from_document(keys, experiment.scenario)
+        assert all(deploy.make_plan(scenario, label).configs for label in scenario.strategies)
 
 
 def test_crc_is_compared_by_the_hops_that_it_saves(quick):
-    hops = {label: own["mean_hops"] for label, own in summaries(quick["crc"]).items()}
-    times, _, _, fewer, *_ = figures(quick["crc"])
-    assert times == pytest.approx((hops["none"] - hops["crc"]) / (hops["none"] - hops["cache-all"]))
-    assert fewer == pytest.approx(100 - 100 * hops["crc"] / hops["cache-all"])
+    hops = {label: own["mean_hops"] for label, own in summaries(quick("crc")).items()}
+    times = (hops["none"] - hops["crc"]) / (hops["none"] - hops["cache-all"])
+    assert figures(quick("crc"))[0] == pytest.approx(times)
 
 
 def test_occ_is_compared_with_the_optimum_as_a_run_compares_it(quick):
-    measured = summaries(quick["occ"])["occ"]["competitive_ratio.collaborative.value"]
-    assert figures(quick["occ"])[0] == pytest.approx(measured)
+    measured = summaries(quick("occ"))["occ"]["competitive_ratio.collaborative.value"]
+    assert figures(quick("occ"))[0] == pytest.approx(measured)
+
+
+def test_on_the_star_cache_all_loses_a_factor_of_the_clients_and_crc_is_between_its_bounds(quick):
+    trial = quick("bound-crc").trials(SMALL)[0]
+    lower, *_, upper = figures(quick("bound-crc"))
+    assert lower_bounds.worst_phase("cache-all")(trial) == 2
+    assert lower == 1 < lower_bounds.worst_phase("crc-paper")(trial) < upper
+
+
+@pytest.mark.parametrize("height", [2, 3])
+def test_the_optimum_of_theorem_3_is_one_copy_at_the_last_leaf(height, tmp_path):
+    experiment = lower_bounds.DESCENT
+    keys = document(experiment, lower_bounds.descent(height), tmp_path)
+    found = optima(from_document(keys, experiment.scenario))["collaborative"]
+    links = [height ** (height - 1 - depth) for depth in range(height)]
+    each = height**height + sum(height**depth * sum(links[depth:]) for depth in range(height))
+    assert found["copies"] == 2**height
+    assert found["total"] == pytest.approx(2**height * each / 1000)
+
+
+def test_eager_oc3n_pays_for_a_copy_from_each_leaf(quick):
+    assert figures(quick("bound-oc3n")) == pytest.approx([4, 4, 1])
+
+
+def test_the_core_carries_the_misses_and_what_no_negative_request_stopped(quick):
+    done = quick("parallel-traffic")
+    serial, at_once, *_ = figures(done)
+    assert serial == pytest.approx(100 - 100 * summaries(done)["serial"]["hit_ratio"])
+    assert serial < at_once < 100
 
 
 def test_parallel_look_up_follows_the_papers_equations(quick):
-    run = quick["parallel"].trials(SMALL)[0]["serial"]
-    scenario = load(cellular.PARALLEL.scenario)
+    run = quick("parallel").trials(SMALL)[0]["serial"]
+    scenario = load(parallel.DELAY.scenario)
     delays = [1000 * link.delay for link in reversed(scenario.topology.links)]
     rows = lab.Results(run.job.folder).rows("serial", "requests.csv")[
         run.job.document["workload"]["warmup"] :
@@ -78,28 +114,47 @@ def test_parallel_look_up_follows_the_papers_equations(quick):
     saved = 3.5 * sum(reaching[1:])
     uplink = links + 3.5 * sum(reaching[:4])
     under = 100 - 100 * (uplink - saved + links) / (2 * sum(delays))
-    assert figures(quick["parallel"]) == pytest.approx(
+    assert figures(quick("parallel"))[:3] == pytest.approx(
         [saved, 100 * saved / uplink, under], rel=0.01
     )
 
 
-def test_rounds_are_the_moves_that_the_node_made_before_it_first_met_its_guarantees(
-    quick, tmp_path
-):
-    run = quick["service-classes"].trials(SMALL)[0]["ggdh"]
-    rounds = cellular.rounds("ggdh")({"ggdh": run})
-    assert rounds
-    settings = cellular.SERVICE_CLASSES.small | {"workload.zipf.requests": 400 * (rounds + 1)}
+def test_iterations_are_one_more_than_the_moves_before_the_guarantees_were_met(quick, tmp_path):
+    done, label = quick("service-classes"), "ggdh-exd-ahp"
+    iterations = figures(done)[0]
+    assert iterations > 1
     cut_short = lab.run(
-        cellular.SERVICE_CLASSES.scenario,
+        done.experiment.scenario,
         on="sim",
-        only=["ggdh"],
-        overrides=settings,
+        only=[label],
+        overrides=done.experiment.small | {"workload.zipf.requests": 300 * iterations},
         out=tmp_path,
         report=False,
     )
-    summary = cut_short.summaries["ggdh"]
-    assert summary["gauges"]["cache"]["rounds"] == summary["counters"]["rebalances"] == rounds
+    summary = cut_short.summaries[label]
+    moves = summary["counters"]["rebalances"]
+    assert summary["gauges"]["cache"]["rounds"] == moves == iterations - 1
+
+
+def test_a_point_may_draw_its_own_trace_for_each_seed_and_is_plotted(tmp_path, monkeypatch):
+    def drawn(seed):
+        return {"workload.zipf": None, "workload.trace": Csv("name", [["a"]] * (seed + 1))}
+
+    hits = metric("lru", "hits")
+    tiny = replace(
+        ocr.CAPACITIES,
+        points={"800": drawn},
+        alternatives={},
+        claims=[Claim("Hits", "", hits, {"800": (0, 1), "other": (2, 2)})],
+        curves={"hits": hits},
+        labels=["lru"],
+    )
+    monkeypatch.setitem(reproduction.EXPERIMENTS, "ocr", tiny)
+    (done,) = reproduce(["ocr"], seeds=3, load=2, out=tmp_path, workers=1)
+    assert (done.values(hits, "800"), done.load) == ([1, 2, 3], 1)
+    assert "2.00 ± 2.48 overlaps" in write_up.write(done)
+    write_up.draw(done)
+    assert all((done.folder / f"{name}.pdf").stat().st_size for name in ("plot", "cdf"))
 
 
 @pytest.mark.parametrize(
@@ -124,7 +179,13 @@ def test_ratios_are_paired_and_a_seed_without_the_figure_is_told(tmp_path, monke
         Claim("Paired", "", paired, (0, 100)),
         Claim("Partial", "", lambda trial: 1.0 if trial["ocr"].seed > 1 else None, (0, 100)),
     ]
-    tiny = replace(cellular.OCR, points={"one": cellular.OCR.small}, claims=claims, seeds=3)
+    tiny = replace(
+        ocr.CAPACITIES,
+        points={"one": ocr.CAPACITIES.small},
+        alternatives={},
+        claims=claims,
+        seeds=3,
+    )
     monkeypatch.setitem(reproduction.EXPERIMENTS, "ocr", tiny)
     (done,) = reproduce(["ocr"], load=2, out=tmp_path, workers=1)
     runs = read_csv(tmp_path / "ocr" / "one" / "runs.csv")
@@ -133,8 +194,8 @@ def test_ratios_are_paired_and_a_seed_without_the_figure_is_told(tmp_path, monke
     each = [cost["ocr", seed] / cost["lru", seed] for seed in "123"]
     half = 4.3027 * statistics.stdev(each) / 3**0.5
     text = write_up.write(done)
-    assert f"| Paired |  | {statistics.fmean(each):.2f} ± {half:.2f} within |" in text
-    assert "| Partial |  | 1.00 ± 0.00 (2 of 3 seeds) |" in text
+    assert f"| Paired | Figure 3(a) |  | {statistics.fmean(each):.2f} ± {half:.2f} within |" in text
+    assert "| Partial | Figure 3(a) |  | 1.00 ± 0.00 (2 of 3 seeds) |" in text
     assert [row["standing"] for row in read_csv(done.folder / "claims.csv")] == ["within", ""]
 
 
@@ -143,11 +204,16 @@ def test_a_run_with_failed_requests_gives_no_figure(tmp_path, monkeypatch):
         "topology.links": [{"a": "origin", "b": "cache", "delay": "200ms"}],
         "workload.timeout": 0.1,
     }
-    broken = replace(cellular.OCR, small=cellular.OCR.small | slow | {"workload.zipf.requests": 20})
+    broken = replace(
+        ocr.CAPACITIES, small=ocr.CAPACITIES.small | slow | {"workload.zipf.requests": 20}
+    )
     monkeypatch.setitem(reproduction.EXPERIMENTS, "ocr", broken)
     (done,) = reproduce(["ocr"], quick=True, seeds=1, out=tmp_path, workers=1)
     assert "requests failed" in done.failed[0][1].error
-    assert "| Hit ratio, points over LRU's | alike | – |" in write_up.write(done)
+    assert (
+        "| Hit ratio, points over LRU's | Figure 3(b) | similar, and lower | – |"
+        in write_up.write(done)
+    )
 
 
 @pytest.mark.slow
