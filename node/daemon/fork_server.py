@@ -77,7 +77,7 @@ class ForkServer:
             text += more
         launch = msgspec.json.decode(text, type=Launch)
         daemon_type = _import(launch)
-        gc.freeze()  # a collection in a daemon would copy every page that it shares
+        gc.freeze()  # a garbage collection in a daemon would copy every page that it shares
         if (pid := os.fork()) == 0:
             self._become_daemon(launch, daemon_type, descriptors)
         gc.unfreeze()
@@ -139,7 +139,7 @@ def _enter_network(namespace: int) -> None:
 
 
 def _renumber(descriptors: Sequence[int], numbers: Sequence[int]) -> None:
-    """By way of higher numbers, since one's new number may be another's present one."""
+    """Go through higher numbers, since a descriptor's new number may be in use by another."""
     spares = [fcntl.fcntl(each, fcntl.F_DUPFD, max(numbers) + 1) for each in descriptors]
     for descriptor in descriptors:
         os.close(descriptor)

@@ -27,7 +27,9 @@ log = logging.getLogger(__name__)
 ROOM = 4 * SEGMENT  # the most payload that another message can find ahead of it in this process
 MAX_UNSENT = 64 << 20
 _LATE = 0.001
-_LOOKS = 10  # at an unfinished frame. Counting them, a node that was itself held up blames no one
+# Checks of an unfinished frame before it times out. A node counts checks, not elapsed time, so one
+# that was itself stalled does not blame its peer.
+_LOOKS = 10
 
 
 class Peer(Connection):
@@ -165,7 +167,7 @@ class Peer(Connection):
                 unsent += PREFIX.pack(size), body
 
     def send_frames(self, frames: bytes) -> None:
-        """For a client, past the core."""
+        """Send encoded frames to a client, bypassing the core."""
         self._unsent.append(frames)
         self.write_due(self.timebase.now())
 
@@ -209,7 +211,7 @@ class Peer(Connection):
             link.missed = 0
 
     def _look(self, frames: int, looks: int) -> None:
-        """Close the connection if the frame that came after so many is never finished."""
+        """Close the connection if the frame after the first `frames` is never finished."""
         self._looking = self.open and self.frames.unfinished
         if not self._looking:
             return

@@ -103,5 +103,5 @@ async def _serve(daemon: Daemon, tied: bool, failed: Callable[[BaseException], N
         loop.add_reader(0, lambda: os.read(0, 4096) or stop())
     async with daemon:
         log.info("%r listens on %s", daemon.node.name, ", ".join(daemon.addresses))
-        gc.freeze()  # a collection that walked the catalog would show up as latency
+        gc.freeze()  # a garbage collection that scanned the catalog would show up as latency
         return await status

@@ -1,4 +1,4 @@
-"""Shortest paths on a link-state map."""
+"""Shortest paths in a link-state database."""
 
 import heapq
 from collections.abc import Mapping
