@@ -177,6 +177,8 @@ def test_only_the_largest_part_may_be_named(load, tmp_path):
         ('<?xml version="1.0"?>\n<gexf></gexf>\n', "GEXF"),
         ("10 1 500\n11 2 70\n12 3 90\n13 1 500\n", "looks like a trace"),
         ("router\nx\ny\nlink\nx y 10000000 7\n", "line 5: the bandwidth 10000000 needs a unit"),
+        ("router_a,router_b,delay_ms\nx,y,5\ny,z,7\n", "line 1: .*call them source and target"),
+        ("target,delay_ms,bw\nx,5,10\ny,5,10\n", "line 1: .*call them source and target"),
         ("x y 1 2\n", "line 1: links with over three cells need a header"),
     ],
 )

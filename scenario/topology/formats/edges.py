@@ -172,7 +172,10 @@ def _untitled(layout: Layout, raw: RawGraph, guessed: bool) -> list[Record]:
                 raise error if records else above[0][3] from None
             above.append((number, line.strip(), cells, error))
     nodes = {end for record in records for end in (record.a, record.b)}
-    for _, _, cells, error in above:
+    for number, _, cells, error in above:
+        if len(cells) == layout.width and any(setting_of(cell)[0] for cell in cells):
+            problem = "this header does not say which columns are a link's two nodes"
+            raise InputError(f"{problem}; call them source and target", f"line {number}")
         valued = len(cells) == layout.width > 2 and re.match(r"[-+.]?\d", cells[2])
         if not records or valued or not nodes.isdisjoint(cells[:2]) or is_number("".join(cells)):
             raise error
