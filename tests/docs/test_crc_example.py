@@ -22,6 +22,6 @@ async def test_each_row_of_the_table_is_what_the_node_decides():
     for row in rows:
         name, node, _, expected, saving, reward, cost, stores = (cell.strip(" `") for cell in row)
         said = "\n".join(step for step in steps[name] if step.startswith(f"{node}: "))
-        assert f"E {expected.split()[-1]} and a saving of {saving}\n" in said
+        assert f"E is {expected.split()[-1]}, and the saving is {saving}\n" in said
         assert (f"= {reward}, against a cost of {cost}\n" if cost else "do not fit") in said
         assert ("stores a copy" in said) == (stores == "Yes")
