@@ -1,1 +1,4 @@
-"""Parts of a network in memory, for tests and benchmarks. It may import all below `lab`."""
+"""Networks and caches in memory, for users' tests and ours. It may import all below `lab`.
+
+`public/` is installed as `cachemesh.testing`. Nothing here needs a test framework.
+"""

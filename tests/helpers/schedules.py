@@ -1,27 +1,15 @@
-"""Seeded schedules of random faults on small random networks, and a judge of what came of them."""
+"""The built-in strategies and their options, under `cachemesh.testing`'s schedules of faults."""
 
-import bisect
-import dataclasses
 import itertools
-import random
 from collections import Counter
-from pathlib import Path
 
-import networkx as nx
-from books import check_books
-from framed import Framed
-
-from cachemesh.deploy import make_plan
-from cachemesh.deploy.network import NODE_DOWN, WRONG_BYTES
-from cachemesh.lab.runner.pace import Pace
-from cachemesh.node.config import CONTROLLER
+from cachemesh.lab.testing.checks import run_faulty as simulate
+from cachemesh.lab.testing.random_scenarios import REQUESTS
+from cachemesh.lab.testing.random_scenarios import faulty_scenario as random_scenario
+from cachemesh.lab.testing.verdicts import BROKEN
 from cachemesh.node.strategies import STRATEGIES
-from cachemesh.scenario.faults import Fault, Health
-from cachemesh.scenario.loading import from_document
 
-TIMEOUT = 6.0
-RECOVERY = 2.5  # two seconds for the routes, and the rest to ask again and be answered
-REQUESTS = 16
+__all__ = ["KINDS", "REQUESTS", "random_scenario", "run_schedules", "simulate", "variants"]
 
 # Options that a kind cannot do without. `n1` and `n2` always have a cache.
 REQUIRED = {"pool": {"members": ["n1", "n2"]}}
@@ -46,140 +34,11 @@ OPTIONS = {
     "adaptive": [{"memory": 0.1}],
 }
 KINDS = STRATEGIES.built_in()
-_REPAIRS = {"kill": "restart", "pause": "resume", "cut": "heal"}
 
 
 def variants(kind):
     least = {"kind": kind} | REQUIRED.get(kind, {})
     return [least | options for options in ({}, *OPTIONS.get(kind, ()))]
-
-
-def random_scenario(seed, strategy, requests=REQUESTS, **workload):
-    """Most faults fall just after a request was sent, so that they find its messages in flight."""
-    draw = random.Random(seed)
-    names = [f"n{number}" for number in range(draw.randint(3, 6))]
-    pairs = {(draw.choice(names[:index]), names[index]) for index in range(1, len(names))}
-    pairs |= {tuple(sorted(draw.sample(names, 2))) for _ in range(draw.randint(1, 3))}
-    size = draw.choice([100, 100, 5000, 140_000])
-    # In some, most objects are asked for once, so that only a retry could find a copy.
-    catalog = (
-        {"contents": 4} if random.Random(~seed).random() < 0.7 else {"contents": 40, "alpha": 0}
-    )
-    document = {
-        "seed": seed,
-        "topology": {
-            "links": [
-                {"a": a, "b": b, "cost": draw.randint(1, 9), "delay": f"{draw.randint(0, 15)}ms"}
-                | ({"bandwidth": "100Mbit"} if draw.random() < 0.5 else {})
-                for a, b in sorted(pairs)
-            ]
-        },
-        "nodes": {
-            name: {
-                "capacity": draw.choice([name in ("n1", "n2"), 1, 2, 5]) * size,
-                "price": draw.randint(0, 12),
-                "lookup": draw.choice(["0ms", "3ms"]),
-            }
-            for name in names
-        },
-        "workload": {
-            "zipf": catalog | {"requests": requests, "size": size},
-            "origins": draw.sample(names, draw.randint(1, 2)),
-            "clients": names,
-            "rate": draw.choice([4, 8, 80]),
-            "arrivals": "poisson",
-            "timeout": TIMEOUT,
-        }
-        | workload,
-        "strategies": {"it": strategy},
-    }
-    scenario = from_document(document, Path("random.toml"))
-    if STRATEGIES.find(strategy["kind"]).controlled:
-        names += [CONTROLLER] * 2
-    times = [request.time for request in scenario.workload.requests()]
-    drawn = []
-    for _ in range(draw.randint(1, 4)):
-        action = draw.choice(list(_REPAIRS))
-        nodes = draw.choice(sorted(pairs)) if action == "cut" else (draw.choice(names),)
-        at = draw.choice(times) + draw.random() * 0.04
-        drawn.append(Fault(at, action, nodes))
-        if draw.random() < 0.85:
-            lasting = draw.choice([0.01, 0.3, 2.0, 3.0]) * draw.random()
-            drawn.append(Fault(at + lasting, _REPAIRS[action], nodes))
-    health, faults = Health(), []
-    for fault in sorted(drawn):
-        if health.objection(fault) is None:
-            health.apply(fault)
-            faults.append(fault)
-    return dataclasses.replace(scenario, faults=faults)
-
-
-class History:
-    """What was left of the network after each fault."""
-
-    def __init__(self, plan):
-        health = Health()
-        self._times, self._graphs = [], [health.graph(plan.configs, plan.links)]
-        for fault in plan.faults:
-            for action in ("kill", "restart") if fault.action == "restart" else (fault.action,):
-                health.apply(fault._replace(action=action))
-                self._times.append(fault.at)
-                self._graphs.append(health.graph(plan.configs, plan.links))
-
-    def joined(self, a, b, start, end):
-        """Whether both nodes were live, with a path between them, all that time."""
-        first, last = (bisect.bisect_right(self._times, time) for time in (start, end))
-        graphs = self._graphs[first : last + 1]
-        return all(a in g and b in g and nx.has_path(g, a, b) for g in graphs)
-
-    def last_fault(self, time):
-        return max((at for at in self._times if at <= time), default=0.0)
-
-
-def verdict(outcome, origin, history):
-    """`answered` and `no path` are as promised. The others are broken promises."""
-    request, reason = outcome.request, outcome.reason
-    start, end = request.time, request.time + outcome.latency
-    calm = end - max(start, history.last_fault(end + 1e-6))
-    if reason.startswith((WRONG_BYTES, "corrupt")):
-        return "wrong bytes"
-    if not reason:
-        return "answered" if calm <= RECOVERY else "slow"
-    if calm > TIMEOUT + 0.25:
-        return "overdue"
-    if reason.startswith(NODE_DOWN):
-        was_live = history.joined(request.node, request.node, start, end + 1e-6)
-        return "lost" if was_live else "no path"
-    waited = outcome.latency > TIMEOUT - 0.1
-    reachable = history.joined(request.node, origin, end - RECOVERY, end)
-    return "no path" if waited and not reachable else "lost"
-
-
-async def simulate(scenario):
-    """The settled network, and the verdict on each request with its outcome."""
-    plan, outcomes = make_plan(scenario, "it"), []
-    async with Framed(plan) as network:
-        await network.set_clock(0.0, running=False)
-        network.call_at(network.now() + 600, _never_ended)
-        workload = scenario.workload
-        await Pace(network, workload.table, outcomes.append).drive(workload.requests())
-        await check_books(network, outcomes)
-    assert sorted(outcome.request.number for outcome in outcomes) == list(range(workload.count))
-    graph = network.health.graph(plan.configs, plan.links)
-    for name in graph:
-        node = network.hosts[name].node
-        assert not (node.forwarder.pending or node.store.reserved or node.busy), name
-        assert not node.counters["corrupt_segments"], name
-        assert set(node.routes) == nx.node_connected_component(graph, name), name
-    history = History(plan)
-    return network, [
-        (verdict(outcome, workload.catalog[outcome.request.name].origin, history), outcome)
-        for outcome in outcomes
-    ]
-
-
-def _never_ended():
-    raise AssertionError("after ten minutes, the run has not ended")
 
 
 async def run_schedules(kind, seeds):
@@ -193,6 +52,6 @@ async def run_schedules(kind, seeds):
             raise
         for word, outcome in verdicts:
             counts[word] += 1
-            if word not in ("answered", "no path"):
+            if word in BROKEN:
                 broken.append(f"seed {seed} of {strategy}: {word}: {outcome}")
     return counts, broken

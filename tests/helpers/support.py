@@ -12,12 +12,12 @@ import time
 from pathlib import Path
 
 import pytest
-from framed import Framed
 
 from cachemesh import lab
 from cachemesh.deploy import make_plan
 from cachemesh.deploy.backends.sim.network import SimNetwork
 from cachemesh.lab.runner.pace import Pace
+from cachemesh.lab.testing.watched import Watched
 from cachemesh.scenario.loading import from_document
 
 ROOT = Path(__file__).parents[2]
@@ -123,7 +123,7 @@ async def simulated(scenario, real_bytes=False):
     """A `sim` network of the scenario's only strategy, whose nodes a test can look into."""
     (label,) = scenario.strategies
     plan = make_plan(scenario, label)
-    async with Framed(plan) if real_bytes else SimNetwork(plan, Path()) as network:
+    async with Watched(plan) if real_bytes else SimNetwork(plan, Path()) as network:
         await network.set_clock(0.0, running=False)
         yield network
 

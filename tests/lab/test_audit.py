@@ -3,13 +3,13 @@
 import dataclasses
 
 import pytest
-from books import check_books
 from schedules import KINDS, random_scenario, variants
 
 from cachemesh import lab
 from cachemesh.lab.metrics.audit import about_audit, audit
 from cachemesh.lab.metrics.counters import Counters
 from cachemesh.lab.metrics.tally import Tally
+from cachemesh.lab.testing.books import check_books
 from cachemesh.node.core.ledger import Ledger
 from cachemesh.protocol.consumer import Download
 from cachemesh.scenario import load

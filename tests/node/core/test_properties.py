@@ -1,17 +1,14 @@
 """What must hold on any graph, however concurrent requests interleave."""
 
-import random
 from collections import Counter
 from itertools import product
-from pathlib import Path
 
 import networkx as nx
 import pytest
-from books import check_books
 
+from cachemesh.lab.testing.checks import run_concurrent
+from cachemesh.lab.testing.random_scenarios import concurrent_scenario
 from cachemesh.node.config import CONTROLLER
-from cachemesh.node.store.store import Store
-from cachemesh.scenario.loading import from_document
 from support import drive, simulated
 
 STRATEGIES = {
@@ -60,81 +57,28 @@ FEW_SEEDS = range(3)
 
 
 def random_scenario(seed, label, table, roomy=False):
-    """Delays have nothing to do with costs, so messages overtake each other."""
-    draw = random.Random(seed)
-    count = draw.randint(4, 14)
-    graph = nx.gnp_random_graph(count, 0.2, seed)
-    graph.add_edges_from((node, draw.randrange(node)) for node in range(1, count))
-    size = draw.choice([100, 5000, 150_000])
-    links = [
-        {"a": f"n{a}", "b": f"n{b}", "cost": draw.randint(1, 9), "delay": f"{draw.random() * 15}ms"}
-        | ({"bandwidth": "200Mbit"} if draw.random() < 0.3 else {})
-        for a, b in graph.edges
-    ]
-    nodes = {
-        f"n{node}": {
-            "capacity": 1000 * size if roomy else draw.choice([0, 1, 2, 5]) * size,
-            "price": draw.randint(0, 30),
-            "lookup": draw.choice(["0ms", "2ms"]),
-        }
-        for node in graph
-    }
-    document = {
-        "seed": seed,
-        "topology": {"links": links},
-        "nodes": nodes,
-        "workload": {
-            "zipf": {"contents": 12, "requests": 250, "size": size},
-            "origins": draw.sample(sorted(nodes), 2),
-            "clients": sorted(nodes),
-            "rate": 500,
-            "arrivals": "poisson",
-        },
-        "strategies": {label: table},
-    }
-    return from_document(document, Path("random.toml"))
-
-
-@pytest.fixture
-def watched_stores(monkeypatch):
-    reserve = Store.reserve
-
-    def checked(store, *arguments):
-        reserved = reserve(store, *arguments)
-        held = sum(copy.size for copy in (*store.copies.values(), *store.reserved.values()))
-        assert store.used == held <= store.capacity
-        return reserved
-
-    monkeypatch.setattr(Store, "reserve", checked)
+    return concurrent_scenario(seed, {"kind": label} | table, roomy)
 
 
 @pytest.mark.parametrize("label", STRATEGIES | VARIANTS)
-async def test_every_request_ends_once_and_nothing_is_left(label, watched_stores):
+async def test_every_request_ends_once_and_nothing_is_left(label):
     statuses, table = Counter(), (STRATEGIES | VARIANTS)[label]
     for seed in FEW_SEEDS if label in VARIANTS else SEEDS:
-        async with simulated(random_scenario(seed, label, table), True) as network:
-            outcomes = await drive(network)
-            assert [outcome.request.number for outcome in outcomes] == list(range(250)), seed
-            assert [outcome.reason for outcome in outcomes if outcome.reason] == [], seed
-            found = await check_books(network, outcomes)
-            assert not found["origin_bytes"]["lost"] and not found["link_cost"]["lost"], seed
-            statuses.update(outcome.status for outcome in outcomes)
-            for host in network.hosts.values():
-                node, strategy = host.node, host.node.strategy
-                assert not node.forwarder.pending and not node.store.reserved, seed
-                assert not any(face.readers or face.transfers for face in node.faces), seed
-                assert node.counters["strategy_timeouts"] == 0, seed
-                waiting = [getattr(strategy, name, {}) for name in ("queries", "placing", "parked")]
-                if ring := getattr(strategy, "ring", None):
-                    waiting.append(ring.echoes)
-                if nearest := getattr(strategy, "nearest", None):
-                    waiting.append(nearest.ring.echoes)
-                waiting.append(getattr(strategy, "leaving", {}))
-                if probing := getattr(strategy, "probing", None):
-                    waiting.append(probing.waiting)
-                if direct := getattr(strategy, "direct", None):
-                    waiting.append(direct.waiting)
-                assert not any(waiting), seed
+        network, outcomes = await run_concurrent(random_scenario(seed, label, table))
+        statuses.update(outcome.status for outcome in outcomes)
+        for host in network.hosts.values():
+            strategy = host.node.strategy
+            waiting = [getattr(strategy, name, {}) for name in ("queries", "placing", "parked")]
+            if ring := getattr(strategy, "ring", None):
+                waiting.append(ring.echoes)
+            if nearest := getattr(strategy, "nearest", None):
+                waiting.append(nearest.ring.echoes)
+            waiting.append(getattr(strategy, "leaving", {}))
+            if probing := getattr(strategy, "probing", None):
+                waiting.append(probing.waiting)
+            if direct := getattr(strategy, "direct", None):
+                waiting.append(direct.waiting)
+            assert not any(waiting), seed
     assert statuses["joined"] and bool(statuses["hit"]) == (label != "none")
 
 
