@@ -8,6 +8,7 @@ from msgspec.structs import asdict, replace
 
 from ..node.config import CONTROLLER, Neighbour, NodeConfig
 from ..node.eviction import POLICIES, Eviction
+from ..node.plug_in_errors import plug_in_failure
 from ..node.registry import as_table
 from ..node.strategies import STRATEGIES, Strategy
 from ..node.strategies._provisioning.prices import wire_prices
@@ -56,6 +57,10 @@ def make_plan(scenario: Scenario, label: str) -> Plan:
         return _plan(scenario, label)
     except InputError as error:
         raise error.within(scenario.path) from None
+    except Exception as error:  # in `provision`, say
+        if (failure := plug_in_failure(error)) is None:
+            raise
+        raise InputError(failure, subkey("strategies", label), scenario.path) from None
 
 
 def _plan(scenario: Scenario, label: str) -> Plan:

@@ -192,6 +192,10 @@ def test_a_wrong_call_into_the_core_also_shows_the_frame_that_raised(tmp_path):
         ({"mine.py": "import helper", "helper.py": "\nx = = 1"}, ['helper.py", line 2', "Syntax"]),
         ({"mine.py": "\n\nimport absent"}, ['mine.py", line 3', "No module named 'absent'"]),
         ({"mine.py": "from ..up import x"}, ["cannot leave the plug-in's folder"]),
+        (
+            {"mine.py": strategy("1 / 0", hook="provision(options, scenario)")},
+            ["strategies.it: a plug-in failed:", "line 5, in provision"],
+        ),
     ],
 )
 def test_an_exception_in_the_driver_is_bad_input_with_its_line(files, said, tmp_path):
