@@ -1,7 +1,7 @@
 """Progress on standard error, and results on standard output."""
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -16,8 +16,7 @@ from ..lab.optimum.ratios import describe
 from .app import complain
 
 if TYPE_CHECKING:
-    from ..lab.sweeps.statistics import Estimate
-    from ..lab.sweeps.sweep import Sweep
+    from ..lab.sweeps.runs import Sweep
 
 
 class Bars(Progress):
@@ -74,7 +73,7 @@ class Bars(Progress):
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
-    """The first `left` columns are text, and the others figures."""
+    """The first `left` columns are text, and the others numbers."""
     grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, heading in enumerate(headings):
         justify = "left" if index < left else "right"
@@ -84,6 +83,8 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], left: in
     console = Console(markup=False, highlight=False)
     if not console.is_terminal:
         console.width = 200
+    if console.measure(grid, options=console.options.update_width(1000)).maximum > console.width:
+        grid.padding, grid.show_edge = (0, 0), False  # or numbers would be broken in two
     console.print(grid)
 
 
@@ -97,44 +98,24 @@ def print_results(results: Results) -> None:
         print_table(("Optimum", "Cost"), describe(optima, summaries))
     for labels, warning in headline.warnings(summaries):
         complain(f"{labels}: {warning}", "warning")
+    for labels, notice in headline.trends(summaries):
+        complain(f"{labels}: {notice}", "notice")
     print(f"Report: {results.report}")
 
 
 def print_sweep(done: "Sweep") -> None:
-    def cell(found: "Estimate | None", write: Callable[[float | None], str]) -> str:
-        if found is None or found.high is None:
-            return write(found and found.mean)
-        return f"{write(found.mean)} ± {write(found.high - found.mean)}"
+    from ..lab.sweeps import overview
 
-    shown = {
-        "hit_ratio": headline.percent,
-        "latency_ms.p50": headline.figure,
-        "cost.total": headline.figure,
-    }
-    points = {(run.label, str(run.values)): run for run in done.runs}.values()
-    seeds = len(done.runs) // len(points)
-    what = (
-        f"means of {seeds} seeds, with 95% intervals" if seeds > 1 else "one seed, so no intervals"
-    )
-    print(f"{headline.provenance(done.simulated, done.backend)}: {what}")
-    print_table(
-        (*done.vary, "Strategy", "Hit ratio", "Median ms", "Total cost"),
-        (
-            (
-                *map(str, run.values.values()),
-                headline.marked(run.label, done.trusted(run.label, run.values)),
-                *(cell(done.estimate(name, run.label, run.values), shown[name]) for name in shown),
-            )
-            for run in points
-        ),
-        left=len(done.vary) + 1,
-    )
-    among = f"of {len(done.runs)} runs"
-    if distorted := [run for run in done.runs if not run.trusted]:
-        print(headline.FOOTNOTE)
-        complain(f"in {len(distorted)} {among}, {distorted[0].warnings[0]}", "warning")
-    if lossy := sum(bool(run.figure("failed")) for run in done.runs):
-        complain(f"requests failed in {lossy} {among}, and add no latency or cost", "warning")
-    if doubted := sum(bool(run.warnings) for run in done.runs):
-        complain(f"runs.csv has warnings for {doubted} {among}", "warning")
+    for table in overview.tables(done):
+        print(table.caption)
+        print_table(table.headings, table.rows, table.left)
+    for footnote in overview.footnotes(done):
+        print(footnote)
+    for warning in overview.warnings(done):
+        complain(warning, "warning")
+    for notice in overview.trends(done):
+        complain(notice, "notice")
+    for run in done.failed:
+        complain(f"{run}: {run.error}")
     print(f"Tables and plots: {done.folder}")
+    print(f"Report: {done.report}")

@@ -16,6 +16,11 @@ Out = Annotated[
     typer.Option(metavar="DIR", help="Where results go. Default: a new folder under ./results."),
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace the results that are in --out.")]
+Column = Annotated[bool, typer.Option("--column", help="Size the plots for one column of a paper.")]
+PlotStyle = Annotated[
+    str | None,
+    typer.Option("--style", metavar="NAME|FILE", help="A Matplotlib style for the plots."),
+]
 
 
 def labels_of(only: str | None) -> list[str] | None:
@@ -35,6 +40,8 @@ def run(
     ] = False,
     network: NetworkPath = None,
     dilate: Dilate = None,
+    column: Column = False,
+    style: PlotStyle = None,
 ) -> None:
     """Measure each of a scenario's strategies on a fresh network."""
     from .. import lab
@@ -56,6 +63,8 @@ def run(
                 out=out,
                 force=force,
                 progress=bars,
+                column=column,
+                style=style,
             )
     except (lab.RunError, KeyboardInterrupt) as error:
         complain(str(error) or "interrupted")

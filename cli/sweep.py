@@ -10,7 +10,7 @@ import typer
 from ..scenario.config.errors import InputError
 from ..scenario.overrides import parse_value
 from .app import Backend, Dilate, ScenarioFile, Settings, app, complain, overrides
-from .run import Only, labels_of
+from .run import Column, Only, PlotStyle, labels_of
 
 if TYPE_CHECKING:
     from .display import Bars
@@ -35,6 +35,14 @@ Workers = Annotated[
 Cluster = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Do the runs on the workers of this Dask scheduler."),
+]
+Baseline = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LABEL",
+        help="The strategy that a sweep compares the others with. "
+        "Default: the one chosen before, or else the first.",
+    ),
 ]
 
 
@@ -84,10 +92,13 @@ def sweep(
     ] = None,
     dilate: Dilate = None,
     cluster: Cluster = None,
+    baseline: Baseline = None,
+    column: Column = False,
+    style: PlotStyle = None,
 ) -> None:
     """Run a scenario for many values and seeds, and plot the means."""
     from .. import lab
-    from ..lab.sweeps.plots import TITLES
+    from ..lab.sweeps.plots import DEFAULT
     from .display import print_sweep
 
     keys = dict(map(_values, vary or ()))
@@ -103,11 +114,12 @@ def sweep(
             overrides=overrides(settings, dilate),
             out=out,
             workers=workers,
-            plot=[*TITLES, *(plot or ())],
+            plot=[*DEFAULT, *(plot or ())],
             progress=bars,
             executor=cluster,
+            baseline=baseline,
+            column=column,
+            style=style,
         )
     print_sweep(done)
-    for run in done.failed:
-        complain(f"{run}: {run.error}")
     raise typer.Exit(1 if done.failed else 0)

@@ -1,11 +1,14 @@
-"""The headline figures of a run, as the terminal and the report both show them."""
+"""The main results of a run, as the terminal, the report and a notebook show them."""
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from .metrics import trend
 
 HEADINGS = (
     "Strategy",
     "Hit ratio",
+    "Mean ms",
     "Median ms",
     "p99 ms",
     "Total cost",
@@ -14,15 +17,23 @@ HEADINGS = (
     "Backgr. msgs/s",
     "Failed",
 )
+_PACES = {"open": "open-loop load", "closed": "closed-loop load", "sequential": "one at a time"}
 DISTORTED = "*"
 FOOTNOTE = f"{DISTORTED} Not trusted: the testbed distorted its timings. See the warnings."
+
+
+class Table(NamedTuple):
+    caption: str
+    headings: Sequence[str]
+    rows: list[tuple[str, ...]]
+    left: int = 1  # so many columns are text, and the others numbers
 
 
 def figure(value: float | None, decimals: int = 1) -> str:
     """With more decimals where the value is small, so that it keeps three digits."""
     if value is None:
         return "–"
-    return f"{value:#.3g}" if 1e-4 <= abs(value) < 10 else f"{value:,.{decimals if value else 0}f}"
+    return f"{value:#.3g}" if 1e-4 <= abs(value) < 10 else f"{value:z,.{decimals if value else 0}f}"
 
 
 def percent(share: float | None) -> str:
@@ -42,7 +53,7 @@ def mark(simulated: bool, distorted: Collection[str]) -> str:
     """For the corner of a plot."""
     if distorted:
         which = ", ".join(sorted(distorted))
-        return f"distorted timings: {which if len(which) < 50 else f'{len(distorted)} strategies'}"
+        return f"distorted timings: {which if len(which) < 32 else f'{len(distorted)} strategies'}"
     return "simulated" if simulated else ""
 
 
@@ -52,6 +63,7 @@ def row(label: str, summary: dict[str, Any]) -> tuple[str, ...]:
     return (
         marked(label, trusted(summary)),
         percent(summary["hit_ratio"]),
+        figure(summary["latency_ms"]["mean"]),
         figure(summary["latency_ms"]["p50"]),
         figure(summary["latency_ms"]["p99"]),
         figure(summary["cost"]["total"]),
@@ -62,13 +74,32 @@ def row(label: str, summary: dict[str, Any]) -> tuple[str, ...]:
     )
 
 
-def warnings(summaries: dict[str, Any]) -> list[tuple[str, str]]:
-    """Each warning once, after the labels that have it."""
+def table(summaries: dict[str, Any]) -> Table:
+    return Table(caption(summaries), HEADINGS, [row(*item) for item in summaries.items()])
+
+
+def _shared(
+    summaries: dict[str, Any], texts: Callable[[Any], Iterable[str]]
+) -> list[tuple[str, str]]:
+    """Each text once, after the labels that have it."""
     labels: dict[str, list[str]] = {}
     for label, summary in summaries.items():
-        for warning in summary["warnings"]:
-            labels.setdefault(warning, []).append(label)
-    return [(", ".join(having), warning) for warning, having in labels.items()]
+        for text in texts(summary):
+            labels.setdefault(text, []).append(label)
+    return [(", ".join(having), text) for text, having in labels.items()]
+
+
+def warnings(summaries: dict[str, Any]) -> list[tuple[str, str]]:
+    return _shared(summaries, lambda summary: summary["warnings"])
+
+
+def notices(summaries: dict[str, Any]) -> list[tuple[str, str]]:
+    return _shared(summaries, lambda summary: summary["notices"])
+
+
+def trends(summaries: dict[str, Any]) -> list[tuple[str, str]]:
+    """Those of the notices that are known only after the run."""
+    return _shared(summaries, trend.notices)
 
 
 def provenance(simulated: bool, backend: str) -> str:
@@ -83,4 +114,4 @@ def caption(summaries: dict[str, Any]) -> str:
     factors = sorted({summary.get("dilation", 1) for summary in summaries.values()})
     span = " to ".join(f"{factor:g}" for factor in dict.fromkeys((factors[0], factors[-1])))
     dilated = f", time dilated {span} times" if factors != [1] else ""
-    return f"{where}: {first['requests']:,} requests each{warmup}, {first['pace']} pace{dilated}"
+    return f"{where}: {first['requests']:,} requests each{warmup}, {_PACES[first['pace']]}{dilated}"

@@ -11,20 +11,26 @@ from collections.abc import Iterator
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
 from ..deploy.plan import Plan
-from ..scenario.config.errors import InputError
-from . import headline
+from ..scenario.config.errors import InputError, unknown
+from . import headline, notebook, plot_files
 from .csv_escaping import as_cell, from_cell
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from .style import Style
 
 FORMAT = 1
 
 RUN = "run.json"
 REPORT = "report.html"
 OPTIMUM = "optimum.json"
+SWEEP = "sweep.json"  # in place of `RUN`, in a sweep's folder
 # In each label's folder
 SUMMARY = "summary.json"
 REQUESTS = "requests.csv"
@@ -59,6 +65,17 @@ def write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
             writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
             writer.writeheader()
             writer.writerows({key: as_cell(value) for key, value in row.items()} for row in rows)
+
+
+def read_csv(path: Path) -> Iterator[dict[str, str]]:
+    try:
+        with path.open(newline="", encoding="utf-8-sig") as file:
+            lines = filter(None, csv.reader(file))
+            columns = next(lines, [])
+            for cells in lines:
+                yield dict(zip(columns, map(from_cell, cells), strict=True))
+    except (OSError, ValueError, csv.Error) as error:
+        raise InputError(f"cannot read it: {error}", file=path) from None
 
 
 def resolved(plan: Plan) -> dict[str, Any]:
@@ -115,6 +132,7 @@ def claim(folder: Path, labels: list[str], backend: str, force: bool) -> None:
         if foreign := [name for name in taken if name not in ours]:
             problem = f"{foreign[0]} is there, but the last run did not write it; move it away"
             raise InputError(problem, file=folder)
+        plot_files.clear(folder)
         for label in earlier or ():
             clear(folder / label)
         for name in (REPORT, OPTIMUM):
@@ -163,7 +181,8 @@ class Results:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
         if not (self.folder / RUN).is_file():
-            raise InputError(f"this is not a result folder: it has no {RUN}", file=folder)
+            advice = "; open a sweep with lab.open_sweep" if (self.folder / SWEEP).exists() else ""
+            raise InputError(f"this is not a result folder: it has no {RUN}{advice}", file=folder)
         self.run: dict[str, Any] = self.read_json(RUN)
         self.summaries: dict[str, dict[str, Any]] = {
             label: self.read_json(label, SUMMARY)
@@ -186,6 +205,10 @@ class Results:
         return headline.mark(self.simulated, distorted)
 
     @property
+    def marked_labels(self) -> list[str]:
+        return [headline.marked(label, headline.trusted(s)) for label, s in self.summaries.items()]
+
+    @property
     def optima(self) -> dict[str, Any]:
         """Empty unless the scenario asked for them."""
         return self.read_json(OPTIMUM) if (self.folder / OPTIMUM).exists() else {}
@@ -199,12 +222,28 @@ class Results:
 
     def each_row(self, label: str, name: str) -> Iterator[dict[str, str]]:
         """The same, without holding the file in memory."""
-        path = self.folder / label / name
-        try:
-            with path.open(newline="", encoding="utf-8-sig") as file:
-                lines = filter(None, csv.reader(file))
-                columns = next(lines, [])
-                for cells in lines:
-                    yield dict(zip(columns, map(from_cell, cells), strict=True))
-        except (OSError, ValueError, csv.Error) as error:
-            raise InputError(f"cannot read it: {error}", file=path) from None
+        return read_csv(self.folder / label / name)
+
+    def frame(self, label: str) -> "DataFrame":
+        """A label's requests, with the columns of `requests.csv`."""
+        if label not in self.summaries:
+            raise unknown("strategy label", label, self.summaries)
+        warmup = self.summaries[label]["warmup"]
+        return notebook.requests_frame(self.folder / label / REQUESTS, warmup)
+
+    def plot(self, name: str, *, column: bool = False, style: "Style" = None) -> plot_files.Plot:
+        """Draw one of the report's plots into `plots/`."""
+        from .report import write_plot
+
+        return write_plot(self, name, column, style)
+
+    def __repr__(self) -> str:
+        return f"<Results of {', '.join(self.summaries) or 'no strategy'} in {self.folder}>"
+
+    def _repr_html_(self) -> str | None:
+        if not (summaries := self.summaries):
+            return None
+        remarks = [] if all(map(headline.trusted, summaries.values())) else [headline.FOOTNOTE]
+        for kind, find in (("Warning", headline.warnings), ("Notice", headline.notices)):
+            remarks += [f"{kind} for {labels}: {text}" for labels, text in find(summaries)]
+        return notebook.as_html([headline.table(summaries)], remarks)

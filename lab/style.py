@@ -23,6 +23,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..scenario.config.errors import InputError, unknown
+from .plot_files import FORMATS
 
 Style = str | os.PathLike[str] | None  # the name of a Matplotlib style, or its file
 
@@ -161,7 +162,7 @@ def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) ->
         return
 
 
-def render(figure: Figure, formats: Sequence[str] = ("png", "pdf", "svg")) -> dict[str, bytes]:
+def render(figure: Figure, formats: Sequence[str] = FORMATS) -> dict[str, bytes]:
     """The file's content for each format. Call it inside `drawing` or `styled`."""
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # or each format would work the layout out again
@@ -172,7 +173,7 @@ def render(figure: Figure, formats: Sequence[str] = ("png", "pdf", "svg")) -> di
     return contents
 
 
-def save(figure: Figure, stem: Path, formats: Sequence[str] = ("png", "pdf", "svg")) -> None:
+def save(figure: Figure, stem: Path, formats: Sequence[str] = FORMATS) -> None:
     stem.parent.mkdir(parents=True, exist_ok=True)
     for kind, content in render(figure, formats).items():
         Path(f"{stem}.{kind}").write_bytes(content)

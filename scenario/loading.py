@@ -1,6 +1,5 @@
 """Reads a scenario file and checks it whole."""
 
-import copy
 import os
 import re
 from collections.abc import Mapping
@@ -12,6 +11,7 @@ from typing import Any, Literal
 import networkx as nx
 from msgspec import field, structs
 
+from . import documents
 from .budget import BudgetTable, capacities
 from .config.decoding import read_toml
 from .config.errors import InputError
@@ -36,6 +36,9 @@ from .workload.workload import Workload, WorkloadTable
 from .workload.zipf import ZipfWorkload
 
 FORMAT = 1
+DICTIONARY = Path("dictionary")  # stands for a file's path, so that other files are found from here
+
+Source = str | PathLike[str] | Mapping[str, Any]  # a scenario's file, or its keys
 
 
 class ScenarioTable(Table, frozen=True, kw_only=True):
@@ -85,19 +88,29 @@ def beside(scenario: Path, name: str) -> Path:
     return scenario.parent / os.path.expanduser(name)  # which, unlike Path's, never raises
 
 
-def load(path: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load(path: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read a scenario, with `overrides` such as `{"workload.rate": 50}`, or raise `InputError`."""
-    return from_document(read_toml(Path(path)), Path(path), overrides)
+    return from_document(*read(path), overrides)
+
+
+def read(source: Source) -> tuple[dict[str, Any], Path]:
+    """Its keys, not yet checked, and the path that anchors them."""
+    if isinstance(source, Mapping):
+        return dict(source), DICTIONARY
+    return read_toml(Path(source)), Path(source)
 
 
 def from_document(
     document: dict[str, Any], path: Path, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
     """A scenario from parsed TOML. `path` names it in errors, and anchors its relative paths."""
-    document = copy.deepcopy(document)
+    document = documents.plain(document)
     try:
         for key, value in (overrides or {}).items():
-            override(document, key, value)
+            override(document, key, documents.plain(value))
+        if path == DICTIONARY:
+            documents.check(document)
+        documents.name_nodes(document)
         return _resolve(document, path)
     except InputError as error:
         raise error.within(path) from None

@@ -64,7 +64,8 @@ class Tally:
         # By access node, server, status and class: requests, bytes, hops, their latencies,
         # retrieval cost, and bytes from origins.
         self._groups: dict[tuple[str, str, str, int], list[Any]] = {}
-        self._latencies: defaultdict[int, Latencies] = defaultdict(Latencies)  # by class
+        # By class and status.
+        self._latencies: defaultdict[tuple[int, str], Latencies] = defaultdict(Latencies)
         self.reasons: Counter[str] = Counter()
         self.node_down: Counter[str] = Counter()  # failures that the access node did not tell of
         self.late = Latencies()  # of the requests that left over `LATE` after they were due
@@ -81,7 +82,8 @@ class Tally:
         key = request.node, server, status, request.service_class
         group = self._groups.get(key)
         if group is None:
-            group = self._groups[key] = [0, 0, 0, self._latencies[request.service_class], 0, 0]
+            latencies = self._latencies[request.service_class, status]
+            group = self._groups[key] = [0, 0, 0, latencies, 0, 0]
         group[0] += 1
         group[1] += request.size
         group[2] += hops
@@ -174,9 +176,13 @@ class Tally:
     def latencies(self) -> Latencies:
         return Latencies(*self._latencies.values())
 
+    def _latencies_of(self, class_or_status: int | str) -> Latencies:
+        return Latencies(*(own for key, own in self._latencies.items() if class_or_status in key))
+
     @property
     def classes(self) -> dict[int, ClassTally]:
-        classes = {number: ClassTally(own) for number, own in self._latencies.items()}
+        numbers = dict.fromkeys(number for number, _ in self._latencies)
+        classes = {number: ClassTally(self._latencies_of(number)) for number in numbers}
         for (_, _, status, number), (count, size, *_) in self._groups.items():
             classes[number].statuses[status] += count
             classes[number].missed_bytes += size * (status == "miss")
@@ -202,6 +208,9 @@ class Tally:
             "latency_ms": self.latencies.summary(),
             "latency_parts_ms": self._latency_parts(answered),
             "failures": dict(self.reasons),
+            "latency_by_status_ms": {
+                status: self._latencies_of(status).summary() for status in ("hit", "joined", "miss")
+            },
         }
 
     def _latency_parts(self, answered: int) -> dict[str, float | None]:

@@ -14,54 +14,61 @@ from matplotlib.figure import Figure
 from .. import results
 from ..results import Results
 from ..style import colour, drawing
-from .figures import as_image
 
 _NAMED = 40  # in a larger network, only the origins and the busiest nodes are named
 _FAR = 4  # median distances from the middle, beyond which a node counts as far off
 
 
-def network_maps(stored: Results, scenario: dict[str, Any]) -> dict[str, str]:
+class Maps:
     """All on one scale, so that they can be compared."""
-    places = layout(scenario)
-    hits: dict[str, dict[str, int]] = {}
-    loads: dict[str, Counter[tuple[str, str]]] = {}
-    for label in stored.summaries:
-        hits[label] = {r["node"]: int(r["served_hits"]) for r in stored.rows(label, results.NODES)}
-        loads[label] = Counter()
-        for row in stored.rows(label, results.LINKS):
-            if row["from"] in places and row["to"] in places:
-                a, b = sorted((row["from"], row["to"]))
-                loads[label][a, b] += int(row["bytes"])
-    most_hits = max(max(by_node.values()) for by_node in hits.values()) or 1
-    most_bytes = max(max(by_link.values(), default=0) for by_link in loads.values()) or 1
-    origins = set(scenario["workload"]["origins"])
-    largest = min(500, 12_000 / len(places))
-    images = {}
-    for label in stored.summaries:
-        with drawing(5.2, 4.4, stored.mark) as (figure, axes):
-            ends = [(places[a], places[b]) for a, b in loads[label]]
-            widths = [0.4 + 7 * load / most_bytes for load in loads[label].values()]
+
+    def __init__(self, stored: Results) -> None:
+        self._stored = stored
+        scenario = stored.read_json(next(iter(stored.summaries)), results.RESOLVED)
+        self._scenario, self._origins = scenario, set(scenario["workload"]["origins"])
+        self._hits: dict[str, dict[str, int]] = {}
+        self._loads: dict[str, Counter[tuple[str, str]]] = {}
+        for label in stored.summaries:
+            nodes = stored.rows(label, results.NODES)
+            self._hits[label] = {row["node"]: int(row["served_hits"]) for row in nodes}
+            self._loads[label] = Counter()
+            for row in stored.rows(label, results.LINKS):
+                if row["from"] in scenario["nodes"] and row["to"] in scenario["nodes"]:
+                    a, b = sorted((row["from"], row["to"]))
+                    self._loads[label][a, b] += int(row["bytes"])
+
+    @functools.cached_property
+    def _places(self) -> dict[str, tuple[float, float]]:
+        return layout(self._scenario)
+
+    def draw(self, label: str) -> Figure:
+        places, origins, loads = self._places, self._origins, self._loads[label]
+        most_hits = max(max(own.values()) for own in self._hits.values()) or 1
+        most_bytes = max(max(own.values(), default=0) for own in self._loads.values()) or 1
+        served = {name: self._hits[label].get(name, 0) for name in places}
+        with drawing(5.2, 4.4, self._stored.mark) as (figure, axes):
+            scale = figure.get_figwidth() / 5.2
+            figure.set_figheight(4.4 * scale)
+            ends = [(places[a], places[b]) for a, b in loads]
+            widths = [0.4 + 7 * scale * load / most_bytes for load in loads.values()]
             axes.add_collection(LineCollection(ends, linewidths=widths, colors="#A9B4BE", zorder=1))
-            served = {name: hits[label].get(name, 0) for name in places}
+            largest = min(500, 12_000 / len(places))
             areas = {
-                n: max(largest * served[n] / most_hits, 60 if n in origins else 8) for n in places
+                n: scale**2 * max(largest * served[n] / most_hits, 60 if n in origins else 8)
+                for n in places
             }
-            axes.scatter(
-                *np.array(list(places.values())).T,
-                s=list(areas.values()),
-                c=[colour(3 if name in origins else 0) for name in places],
-                alpha=0.85,
-                linewidths=0,
-                zorder=2,
-            )
+            for is_origin, shape, shade in ((False, "o", colour(0)), (True, "s", colour(3))):
+                if names := [name for name in places if (name in origins) == is_origin]:
+                    look = {"marker": shape, "color": shade, "alpha": 0.85, "linewidths": 0}
+                    x, y = zip(*map(places.__getitem__, names), strict=True)
+                    axes.scatter(x, y, [areas[name] for name in names], zorder=2, **look)
             axes.margins(0.08)
             axes.set_axis_off()
             named = sorted(served, key=lambda name: (name not in origins, -served[name]))
             if len(places) > _NAMED:
                 named = [name for name in named[:10] if name in origins or served[name]]
             _name(figure, axes, {name: (places[name], areas[name]) for name in named})
-            images[label] = as_image(figure)
-    return images
+            return figure
 
 
 def _name(figure: Figure, axes: Axes, dots: dict[str, tuple[tuple[float, float], float]]) -> None:

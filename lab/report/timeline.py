@@ -4,28 +4,26 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from .. import results
 from ..results import Results
-from ..style import add_legend, drawing, line
-from .figures import as_image
+from ..style import RED, add_legend, drawing, line
 
 _BINS = 150
 _LABELS = 40  # more would only hide each other
 _MENDING = ("restart", "resume", "heal")
 
 
-def timeline(stored: Results) -> dict[str, Any] | None:
-    """The chart and the rows of its table, if any fault happened."""
+def faults(stored: Results) -> list[dict[str, Any]]:
+    """Those that happened, in their order, each with the labels that met it."""
     marks: dict[tuple[float, str], dict[str, Any]] = {}
     for label, summary in stored.summaries.items():
         for fault in summary.get("faults", ()):
             what = f"{fault['action']} {' – '.join(fault['nodes'])}"
             mark = marks.setdefault((fault["at"], what), {"what": what, "labels": [], **fault})
             mark["labels"].append(label)
-    if not marks:
-        return None
-    ordered = sorted(marks.values(), key=lambda mark: mark["at"])
-    return {"image": _chart(stored, ordered), "faults": ordered}
+    return sorted(marks.values(), key=lambda mark: mark["at"])
 
 
 def _extent(stored: Results, column: str) -> tuple[float, float, int]:
@@ -52,7 +50,9 @@ def _binned(
     return slowest, failed
 
 
-def _chart(stored: Results, marks: list[dict[str, Any]]) -> str:
+def chart(stored: Results) -> Figure | None:
+    if not (marks := faults(stored)):
+        return None
     # A fault's `at` is the workload's time, except under the closed pace, which has none.
     column = "start_s" if next(iter(stored.summaries.values()))["pace"] == "closed" else "time"
     start, end, count = _extent(stored, column)
@@ -60,6 +60,7 @@ def _chart(stored: Results, marks: list[dict[str, Any]]) -> str:
     width = (end - start) / bins or 1.0
     middles = [start + width * (place + 0.5) for place in range(bins)]
     with drawing(8, 5, stored.mark) as (figure, upper):
+        figure.set_figheight(max(figure.get_figheight(), 2.8))
         grid = figure.add_gridspec(2, 1, height_ratios=(3, 1))
         upper.set_subplotspec(grid[0])
         lower = figure.add_subplot(grid[1], sharex=upper)
@@ -67,24 +68,26 @@ def _chart(stored: Results, marks: list[dict[str, Any]]) -> str:
         for index, label in enumerate(stored.summaries):
             rows = stored.each_row(label, results.REQUESTS)
             slowest, failed = _binned(rows, column, start, width, bins)
-            style = line(index) | {"markersize": 2, "linewidth": 1.2}
+            style = line(index) | {"markersize": 2.5, "linewidth": 1}
             lines += upper.plot(middles, slowest, **style)
-            lower.plot(middles, failed, **style)
+            lower.plot(middles, failed, markevery=max(bins // 12, 1), **style)
         for mark in marks:
-            shade = "#2E7D32" if mark["action"] in _MENDING else "#B00020"
+            shade = "#2E7D32" if mark["action"] in _MENDING else RED
             for axes in (upper, lower):
                 axes.axvline(mark["at"], color=shade, linewidth=0.8, linestyle=":")
         for at in list(dict.fromkeys(mark["at"] for mark in marks))[:_LABELS]:
             text = ", ".join(mark["what"] for mark in marks if mark["at"] == at)
             place = upper.get_xaxis_transform()
-            upper.text(at, 1, text[:40], transform=place, rotation=90, ha="right", va="top", size=8)
+            upper.text(
+                at, 1, text[:40], transform=place, rotation=90, ha="right", va="top", size="small"
+            )
         upper.set_yscale("symlog", linthresh=1)
         upper.yaxis.set_major_formatter("{x:,.0f}")  # its own writes TeX, which is switched off
         upper.set_ylim(0, 10 * max(upper.get_ylim()[1], 1))
         upper.set_ylabel("Slowest answer (ms)")
         upper.tick_params(labelbottom=False)
-        lower.set(xlabel="When the request was due (s)", ylabel="Failed")
+        lower.set(xlabel="When the request was due (s)", ylabel="Failed\nrequests")
         lower.set_ylim(top=max(lower.get_ylim()[1], 1))
         lower.locator_params(axis="y", integer=True)
-        add_legend(figure, lines, list(stored.summaries))
-        return as_image(figure)
+        add_legend(figure, lines, stored.marked_labels)
+        return figure

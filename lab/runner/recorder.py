@@ -10,7 +10,7 @@ from ..metrics.tally import Tally
 
 COLUMNS = (
     *("index", "time", "node", "name", "size", "status", "served_by", "hops", "latency_ms"),
-    *("reason", "class", "start_s", "strategy_ms", "path_ms"),
+    *("reason", "class", "start_s", "strategy_ms", "path_ms", "warmup"),
 )
 
 
@@ -44,12 +44,16 @@ class Recorder:
         if number == 0:
             self.start = due
         microseconds = round(latency * 1e6)
-        (self.tally if number >= self._warmup else self.warmup_tally).add(outcome, microseconds)
+        if number >= self._warmup:
+            tally, ending = self.tally, ",False\n"
+        else:
+            tally, ending = self.warmup_tally, ",True\n"
+        tally.add(outcome, microseconds)
         if reason:
             result, parts = f",,{microseconds / 1000},{as_field(reason)}", ","
         else:
             result, parts = f"{as_field(server)},{hops},{microseconds / 1000},", _parts(wait, path)
         self._file.write(
             f"{number},{round(time, 9)},{as_field(node)},{as_field(name)},{size},{status},"
-            f"{result},{service_class},{due - self.start:.6f},{parts}\n"
+            f"{result},{service_class},{due - self.start:.6f},{parts}{ending}"
         )

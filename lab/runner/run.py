@@ -19,8 +19,9 @@ from ...deploy.backends.attached import AttachedNetwork, matching
 from ...deploy.network_file import Directory
 from ...deploy.slow_links import too_slow_to_answer
 from ...scenario.config.errors import InputError, unknown
-from ...scenario.loading import Scenario, from_document, load
-from .. import results
+from ...scenario.loading import Scenario, Source, from_document, load
+from .. import plot_files, results
+from ..metrics import trend
 from ..metrics.fidelity import Verdict, whole_factor
 from ..optimum.ratios import ratios
 from ..results import Results
@@ -63,7 +64,7 @@ class Progress:
 
 
 def run(
-    scenario: Scenario | str | PathLike[str],
+    scenario: Scenario | Source,
     *,
     on: str = "local",
     attach: str | PathLike[str] | None = None,
@@ -73,6 +74,8 @@ def run(
     force: bool = False,
     report: bool = True,
     progress: Progress | None = None,
+    column: bool = False,
+    style: str | PathLike[str] | None = None,
 ) -> Results:
     """What `cachemesh run` does. `attach` is the `network.toml` of a network that is already up.
 
@@ -83,6 +86,11 @@ def run(
         scenario = load(scenario, overrides)
     elif overrides:
         scenario = from_document(scenario.document, scenario.path, overrides)
+    plot_files.chosen_formats()  # like a bad style, a bad choice must not wait for the run's end
+    if style is not None:
+        from ..style import check
+
+        check(style)
     plans = plans_for(scenario, backend, only)
     labels, notices = list(plans), [*scenario.notices, *backend.notices(scenario)]
     if attach is not None:
@@ -114,7 +122,7 @@ def run(
     if report:
         from ..report import write_report
 
-        write_report(stored)
+        write_report(stored, column, style, progress.notice)
     return stored
 
 
@@ -144,7 +152,7 @@ def _measure(
         enough = verdict.factor <= (1 if verdict.distortions else _TOLERATED)
         raised = whole_factor(dilation * min(max(verdict.factor, 1.5), _STEEPEST))
         if wanted != "auto" or enough or repeats == _REPEATS or raised == dilation:
-            return summary
+            return trend.added_to(summary, results.read_csv(folder / results.REQUESTS))
         progress.notice(f"{plan.label}: a dilation of {dilation:g} was too small")
         dilation, repeats = raised, repeats + 1
         results.clear(folder)

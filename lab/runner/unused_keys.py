@@ -45,7 +45,10 @@ def _unused(runs: Sequence[RunFacts], key: Key, value: Any) -> Iterator[tuple[Ke
         return
     if key and (reason := _reason(runs, key, RULES)):
         yield key, reason
-    elif isinstance(value, dict | list) and key != ("topology", "links"):
+    elif isinstance(value, dict | list) and key not in (
+        ("topology", "links"),
+        ("topology", "source"),
+    ):
         for part, inner in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _unused(runs, (*key, part), inner)
 

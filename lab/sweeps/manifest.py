@@ -14,17 +14,23 @@ from typing import Any
 from ...scenario.config.errors import InputError
 from ...scenario.loading import Scenario, beside
 from .. import results
+from ..plot_files import PLOTS
 
-MANIFEST = "sweep.json"
+MANIFEST = results.SWEEP
 RUNS = "runs.csv"
 MEANS = "summary.csv"
-PLOTS = "plots"
+DIFFERENCES = "differences.csv"
 
 
 def point_name(values: dict[str, Any]) -> str:
     words = re.sub(r"[^\w.]+", "-", "_".join(map(str, values.values())))[:60].strip(".-") or "all"
     text = json.dumps(values, sort_keys=True, default=str)
     return f"{words}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def run_folder(folder: Path, values: dict[str, Any], seed: int) -> Path:
+    """It has a result folder for each label."""
+    return folder.resolve() / "runs" / point_name(values) / f"seed-{seed}"
 
 
 def named_files(document: dict[str, Any], scenario: Path) -> Iterator[tuple[str, Path]]:
@@ -48,8 +54,13 @@ def _fingerprint(point: Scenario) -> str:
     return digest.hexdigest()
 
 
-def claim(folder: Path, backend: str, points: list[tuple[dict[str, Any], Scenario]]) -> None:
-    """A sweep may gain values and seeds, but must never mix runs of different scenarios."""
+def claim(
+    folder: Path, backend: str, points: list[tuple[dict[str, Any], Scenario]]
+) -> dict[str, Any]:
+    """A sweep may gain values and seeds, but must never mix runs of different scenarios.
+
+    Return the manifest.
+    """
     prints = {point_name(values): _fingerprint(point) for values, point in points}
     earlier: dict[str, Any] = {"backend": backend, "points": {}}
     if (folder / MANIFEST).exists():
@@ -62,10 +73,20 @@ def claim(folder: Path, backend: str, points: list[tuple[dict[str, Any], Scenari
         raise InputError(problem, file=folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        manifest = {"format": results.FORMAT, "backend": backend, "points": known | prints}
+        manifest = earlier | {
+            "format": results.FORMAT,
+            "backend": backend,
+            "points": known | prints,
+        }
         results.write_json(folder / MANIFEST, manifest)
     except OSError as error:
         raise InputError(f"cannot write results there: {error.strerror}", file=folder) from None
+    return manifest
+
+
+def record(folder: Path, **entries: Any) -> None:
+    """Keep what the sweep's page needs beyond `runs.csv`."""
+    results.write_json(folder / MANIFEST, results.read_json(folder / MANIFEST) | entries)
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """From summaries to rows of numbers, and from those to means with confidence intervals."""
 
+import functools
 import math
 import statistics
 from collections.abc import Iterator, Sequence
@@ -17,13 +18,22 @@ class Estimate(NamedTuple):
     low: float | None  # one run gives no interval
     high: float | None
 
+    def times(self, factor: float) -> "Estimate":
+        low, high = (None if end is None else factor * end for end in (self.low, self.high))
+        return Estimate(self.n, factor * self.mean, low, high)
+
+
+@functools.cache
+def _student_t(degrees: int) -> float:
+    return float(stats.t.ppf((1 + CONFIDENCE) / 2, degrees))
+
 
 def estimate(values: Sequence[float]) -> Estimate:
     """The mean, and its Student-t interval."""
     n, mean = len(values), statistics.fmean(values)
     if n == 1:
         return Estimate(n, mean, None, None)
-    half = float(stats.t.ppf((1 + CONFIDENCE) / 2, n - 1)) * statistics.stdev(values) / math.sqrt(n)
+    half = _student_t(n - 1) * statistics.stdev(values) / math.sqrt(n)
     return Estimate(n, mean, mean - half, mean + half)
 
 

@@ -13,6 +13,7 @@ from ..config.errors import InputError, unknown
 from ..config.schema import Table
 from ..config.units import Bandwidth, Delay, Natural, Number, Share
 from .formats import Format, read_topohub, read_topology
+from .formats.markup import from_node_link
 from .formats.raw_graph import MAX_NODE_NAME, some
 from .generators import GENERATORS, generate
 from .paper_networks import PAPER_NETWORKS, paper_network
@@ -40,7 +41,7 @@ class LinkTable(LinkSettings, frozen=True, kw_only=True):
 class TopologyTable(LinkSettings, frozen=True, kw_only=True):
     """Link settings given here override a source's, and apply to listed links that state none."""
 
-    source: str | None = None
+    source: str | dict[str, Any] | None = None  # a table is a graph in node-link form
     links: list[LinkTable] | None = None
     format: Format | None = None
     ignore: list[Setting] | None = None
@@ -217,20 +218,23 @@ def _inline(links: list[LinkTable]) -> nx.Graph:
     return graph
 
 
-def _is_generated(source: str) -> bool:
-    return source.partition(":")[0] in (*GENERATORS, *PAPER_NETWORKS)
+def _is_generated(source: object) -> bool:
+    return isinstance(source, str) and source.partition(":")[0] in (*GENERATORS, *PAPER_NETWORKS)
 
 
 def is_file(table: TopologyTable) -> bool:
     source = table.source
-    return source is not None and not (_is_generated(source) or source.startswith("topohub:"))
+    return isinstance(source, str) and not (_is_generated(source) or source.startswith("topohub:"))
 
 
 def _from_source(table: TopologyTable, folder: Path, seed: int, notices: list[str]) -> nx.Graph:
-    source = table.source or ""
+    source = "the graph" if isinstance(table.source, dict) else table.source or ""
     kind, colon, arguments = source.partition(":")
     path = folder / os.path.expanduser(source)
-    if _is_generated(source):
+    if isinstance(table.source, dict):
+        raw = from_node_link(table.source)
+        graph, found = raw.graph(), raw.notices
+    elif _is_generated(source):
         graph = (generate if kind in GENERATORS else paper_network)(kind, arguments, seed)
         found = []
     elif kind == "topohub":

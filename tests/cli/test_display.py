@@ -42,6 +42,7 @@ def test_the_headline_has_each_figure_under_its_heading():
     assert headline.row("a", summary) == (
         "a",
         "12.3%",
+        "1.00",
         "2.00",
         "44.0",
         "1,234.6",
@@ -72,12 +73,11 @@ def test_latencies_that_are_all_zero_get_no_chart(tmp_path):
     assert charts.latency(lab.Results(tmp_path / "out")) is None
 
 
-def test_the_time_lines_axis_is_in_plain_numbers(tmp_path, monkeypatch):
+def test_the_time_lines_axis_is_in_plain_numbers(tmp_path):
     faults = [{"at": 4, "kill": "a"}]
     links = chain("o", "a", delay="100ms")
     run(scenario_of(tmp_path, links, REQUESTS, "lce", faults=faults), tmp_path)
-    monkeypatch.setattr(timeline, "as_image", lambda figure: figure.axes[0].get_yticklabels())
-    labels = timeline.timeline(lab.Results(tmp_path / "out"))["image"]
+    labels = timeline.chart(lab.Results(tmp_path / "out")).axes[0].get_yticklabels()
     assert [label.get_text() for label in labels][:5] == ["0", "1", "10", "100", "1,000"]
 
 

@@ -32,5 +32,6 @@ def test_a_scenario_runs_on_sim(name, tmp_path):
 def test_every_other_file_belongs_to_a_scenario():
     texts = "".join((EXAMPLES / name).read_text() for name in SCENARIOS)
     files = [path for path in EXAMPLES.iterdir() if path.is_file() and path.suffix != ".toml"]
-    # tests/node/daemon/test_daemon.py runs the client.
-    assert [path.name for path in files if f'"{path.name}"' not in texts] == ["client.py"]
+    # tests/node/daemon/test_daemon.py runs the client, and tests/lab/test_notebook.py the notebook.
+    others = {path.name for path in files if f'"{path.name}"' not in texts}
+    assert others == {"client.py", "compare.ipynb"}

@@ -32,6 +32,7 @@ def test_the_warm_up_is_in_the_rows_and_in_no_figure(pace, tmp_path):
         scenario_of(tmp_path, chain("o", "a", cost=2), requests, "lce", **tables), tmp_path
     )
     assert [row["status"] for row in rows] == ["miss", "hit", "miss"]
+    assert [list(row.items())[-1] for row in rows] == [("warmup", f"{n < 1}") for n in range(3)]
     assert [summary[key] for key in ("requests", "hits", "copies")] == [2, 1, 1]
     assert (summary["hit_ratio"], summary["byte_hit_ratio"]) == (0.5, 0.25)
     assert summary["cost"] == pytest.approx({"caching": 21, "retrieval": 6, "fill": 0, "total": 27})
@@ -114,12 +115,11 @@ def test_force_removes_only_what_the_last_run_wrote(tmp_path):
 def test_the_time_line_shows_the_slowest_answers_and_failures(tmp_path, monkeypatch):
     requests = [(time, "a", "x", 10) for time in range(12)]
     faults = [{"at": 4, "kill": "a"}, {"at": 8, "restart": "a"}]
-    links, figures = chain("o", "a", delay="10ms"), []
+    links = chain("o", "a", delay="10ms")
     run(scenario_of(tmp_path, links, requests, "lce", faults=faults), tmp_path)
-    monkeypatch.setattr(timeline, "as_image", figures.append)
     monkeypatch.delattr(lab.Results, "rows")  # which holds a whole file
-    timeline.timeline(lab.Results(tmp_path / "out"))
-    slowest, failed = (list(axes.lines[0].get_ydata()) for axes in figures[0].axes)
+    figure = timeline.chart(lab.Results(tmp_path / "out"))
+    slowest, failed = (list(axes.lines[0].get_ydata()) for axes in figure.axes)
     assert slowest == pytest.approx([20, np.nan, 20], nan_ok=True) and failed == [0, 4, 0]
 
 
