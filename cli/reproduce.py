@@ -1,11 +1,23 @@
 """`reproduce`."""
 
-from typing import Annotated
+import functools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..scenario.config.errors import InputError
 from .app import Backend, Dilate, app, complain, overrides
+from .run import labels_of
 from .sweep import Cluster, Out, Workers, resumable
+
+if TYPE_CHECKING:
+    from ..lab.sweeps.sweep import Run
+
+_LEAGUE = "league"
+# For each experiment: its tables, its folder, and its runs with the name of their point.
+Outcomes = Iterator[tuple[str, Path, list[tuple[str, "Run"]]]]
 
 
 @app.command()
@@ -15,7 +27,7 @@ def reproduce(
         typer.Argument(
             metavar="NAME",
             help="Such as crc, occ, oc3n, ocr, service-classes, parallel or planned; "
-            "docs/papers.md lists them. Default: all.",
+            "docs/papers.md lists them. Default: all of those. Or league, to rank the strategies.",
         ),
     ] = None,
     quick: Annotated[
@@ -36,14 +48,28 @@ def reproduce(
     workers: Workers = None,
     dilate: Dilate = None,
     cluster: Cluster = None,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For the league: also replay this trace.")
+    ] = None,
+    only: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LABEL,...", help="For the league: run only these strategies and the baseline."
+        ),
+    ] = None,
 ) -> None:
-    """Run the papers' experiments, and check their claims."""
-    from ..lab.papers import reproduction, write_up
-
+    """Run the papers' experiments and check their claims, or rank the strategies in the league."""
+    if _LEAGUE in (names or ()):
+        if set(names or ()) != {_LEAGUE}:
+            raise InputError("the league runs alone; run the other experiments in a second command")
+        experiments = functools.partial(_league, trace=trace, only=labels_of(only))
+    elif trace is not None or only:
+        raise InputError("only the league takes it", "--only" if trace is None else "--trace")
+    else:
+        experiments = functools.partial(_papers, names or ())
     failed = False
     with resumable() as bars:
-        for done in reproduction.reproduce(
-            names or (),
+        for table, folder, runs in experiments(
             quick=quick,
             on=on,
             seeds=seeds,
@@ -54,14 +80,28 @@ def reproduce(
             executor=cluster,
             progress=bars,
         ):
-            print(write_up.write(done), flush=True)
-            write_up.draw(done)
-            if doubted := sum(bool(r.warnings) for s in done.sweeps.values() for r in s.runs):
-                complain(
-                    f"{doubted} runs have warnings; see runs.csv under {done.folder}", "warning"
-                )
-            for point, run in done.failed:
-                complain(f"{done.experiment.name}, {point}, {run}: {run.error}")
-                failed = True
+            print(table, flush=True)
+            if doubted := sum(bool(run.warnings) for _, run in runs):
+                complain(f"{doubted} runs have warnings; see runs.csv under {folder}", "warning")
+            for point, run in runs:
+                if run.error:
+                    complain(f"{folder.name}, {point}, {run}: {run.error}")
+                    failed = True
     print(f"Tables and plots: {bars.folder}")
     raise typer.Exit(1 if failed else 0)
+
+
+def _papers(names: Sequence[str], **options: Any) -> Outcomes:
+    from ..lab.papers import reproduction, write_up
+
+    for done in reproduction.reproduce(names, **options):
+        table = write_up.write(done)
+        write_up.draw(done)
+        yield table, done.folder, [(p, run) for p, at in done.sweeps.items() for run in at.runs]
+
+
+def _league(**options: Any) -> Outcomes:
+    from ..lab.league import league, rankings
+
+    done = league.league(**options)
+    yield rankings.write(done), done.folder, done.runs

@@ -17,6 +17,7 @@ from ...scenario.overrides import override
 from ...scenario.workload.workload import DEFAULT_RATE
 from .. import results
 from ..runner.run import Progress
+from ..sweeps.series import Part, check_counts, reject_incomplete
 from ..sweeps.statistics import Estimate, estimate
 from ..sweeps.sweep import Run, Sweep, sweep
 from . import crc, lower_bounds, oc3n, occ, ocr, parallel, planned, service_classes
@@ -86,9 +87,7 @@ def reproduce(
     for name in names:
         if name not in EXPERIMENTS:
             raise unknown("experiment", name, EXPERIMENTS)
-    for option, number in (("--seeds", seeds), ("--load", load)):
-        if number is not None and number < 1:
-            raise InputError("it must be at least 1", option)
+    check_counts(seeds, load)
     folder = results.new_folder("papers") if out is None else Path(out)
     for name in dict.fromkeys(names or EXPERIMENTS):
         experiment = EXPERIMENTS[name]
@@ -118,15 +117,12 @@ def reproduce(
                         workers=workers,
                         executor=executor,
                         plot=(),
-                        progress=_Point(progress or Progress(), folder, f"{name}, {point}"),
+                        progress=Part(progress or Progress(), folder, f"{name}, {point}"),
                     )
                 )
             runs = [run for part in parts for run in part.runs]
             sweeps[point] = replace(parts[0], folder=place, runs=runs)
-        for run in (run for done in sweeps.values() for run in done.runs):
-            # They cost nothing and take no time, which would flatter the strategy.
-            if lost := run.metrics.get("failed"):
-                run.error = f"{lost:g} requests failed; to try again, delete {run.job.folder}"
+        reject_incomplete(run for done in sweeps.values() for run in done.runs)
         yield Reproduction(experiment, folder / name, on, simulated, count, loaded, sweeps)
 
 
@@ -179,17 +175,3 @@ def _multiply(workload: dict[str, Any], load: int) -> int:
     workload["zipf"]["requests"] *= load
     workload["rate"] = load * workload.get("rate", DEFAULT_RATE)
     return load
-
-
-class _Point(Progress):
-    """Tells of a sweep as a part of the whole."""
-
-    def __init__(self, whole: Progress, folder: Path, title: str) -> None:
-        self._whole, self._folder, self._title = whole, folder, title
-        self.notice, self.advance, self.finished = whole.notice, whole.advance, whole.finished
-
-    def writing(self, folder: Path) -> None:
-        self._whole.writing(self._folder)
-
-    def starting(self, label: str, requests: int) -> None:
-        self._whole.starting(self._title, requests)

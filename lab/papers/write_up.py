@@ -1,10 +1,9 @@
 """An experiment's tables, in Markdown and CSV, and its plots."""
 
-from collections.abc import Iterable, Sequence
-
 from .. import headline, results
 from ..style import add_legend, drawing, line, save
 from ..sweeps import plots
+from ..sweeps.markdown import cell, markdown
 from ..sweeps.statistics import Estimate
 from .claims import Claim, metric
 from .reproduction import SMALL, Reproduction
@@ -49,14 +48,14 @@ def write(done: Reproduction) -> str:
     where = headline.provenance(done.simulated, done.backend)
     parts = [
         f"`{experiment.name}`. {where}: {seeds}.{columns}",
-        _markdown(
+        markdown(
             ("Value", "Source", "Paper", *done.sweeps),
             (
                 (
                     c.title,
                     c.source or experiment.source,
                     c.paper,
-                    *(_cell(e, done.seeds, _standing(done, c, e, p)) for p, e in at.items()),
+                    *(cell(e, done.seeds, _standing(done, c, e, p)) for p, e in at.items()),
                 )
                 for c, at in found
             ),
@@ -103,13 +102,13 @@ def _place(point: str) -> float | str:
 
 def _overhead(done: Reproduction) -> str:
     runs = done.sweeps[SMALL].runs
-    return _markdown(
+    return markdown(
         ("Strategy", *_OVERHEAD, "Runs that warned"),
         (
             (
                 headline.marked(f"`{label}`", label not in done.distorted),
                 *(
-                    _cell(done.estimate(metric(label, *column), SMALL), done.seeds)
+                    cell(done.estimate(metric(label, *column), SMALL), done.seeds)
                     for column in _OVERHEAD.values()
                 ),
                 str(sum(bool(run.warnings) for run in runs if run.label == label)),
@@ -123,23 +122,3 @@ def _standing(done: Reproduction, claim: Claim, found: Estimate | None, point: s
     """None at the small size, which is not the paper's, or if seeds lack the value."""
     whole = found is not None and found.n == done.seeds
     return claim.standing(found, point) if whole and SMALL not in done.sweeps else ""
-
-
-def _cell(found: Estimate | None, seeds: int, standing: str = "") -> str:
-    if found is None:
-        return "–"
-    text = _number(found.mean)
-    if found.high is not None and found.n > 1:
-        text += f" ± {_number(found.high - found.mean)}"
-    if found.n < seeds:
-        return f"{text} ({found.n} of {seeds} seeds)"
-    return f"{text} {standing}".strip()
-
-
-def _number(value: float) -> str:
-    return f"{value:z,.{2 if abs(value) < 10 else 1}f}"
-
-
-def _markdown(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = (headings, ["---"] * len(headings), *rows)
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

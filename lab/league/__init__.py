@@ -1,0 +1,1 @@
+"""The league: the main strategies, ranked over several networks and workloads by sweeps."""
