@@ -225,10 +225,11 @@ class Mesh:
             self._sent.append(Sent(self.time, *ends, message))
 
     def _run(self, work: Coroutine[Any, Any, None]) -> None:
-        """`Watched` never yields, so this works inside a running event loop too."""
+        """`sim` awaits only `sleep(0)`, so this needs no event loop, and works inside one."""
         __tracebackhide__ = True
         try:
-            work.send(None)
+            while True:
+                work.send(None)
         except StopIteration:
             return
         except Exception as error:

@@ -1,5 +1,6 @@
 """A `sim` network for tests, which checks as it goes what a run takes on trust."""
 
+import asyncio
 from collections.abc import Callable
 from pathlib import Path
 
@@ -44,11 +45,13 @@ class Watched(SimNetwork):
         return host
 
     async def run_until(self, finished: Callable[[], bool]) -> None:
-        """It never yields, so a test needs no event loop."""
-        require(
-            any(self._run_turn(finished) for _ in range(_TURNS)),
+        for _ in range(_TURNS):
+            if self._run_turn(finished):
+                return
+            await asyncio.sleep(0)
+        raise CheckError(
             "the network never becomes quiescent: messages go round in a loop, or a timer of "
-            "`clock.later` always sets another (use `clock.at` for periodic work)",
+            "`clock.later` always sets another (use `clock.at` for periodic work)"
         )
 
     def _arrive(self, wire: Wire, message: Message) -> None:
