@@ -12,9 +12,11 @@ _PARTS_PER_REQUEST = 32
 _MOST_COUNTS = 200  # so that a gift always fits a note
 _LEVELS_PER_DOUBLING = 64
 _TOP_LEVEL = 128 * _LEVELS_PER_DOUBLING
+TOP_RECENCY = 126  # so that it takes one byte, and has a middle
 
 Counts = dict[NodeName, Count]  # by access node
 Level = Annotated[int, Meta(ge=0, le=_TOP_LEVEL)]  # a worth, on a logarithmic scale
+Recency = Annotated[int, Meta(ge=0, le=TOP_RECENCY)]  # a place in a `History`, from old to new
 
 
 def pack_counts(counts: dict[str, float]) -> Counts:
@@ -34,6 +36,19 @@ def pack_worth(worth: float) -> Level:
 
 def unpack_worth(level: Level) -> float:
     return 2 ** (level / _LEVELS_PER_DOUBLING) - 1
+
+
+class Ask(Record, frozen=True):
+    """The note on an interest."""
+
+    asker: NodeName
+    recency: Recency | None  # of that node's earlier requests for the object, if it had any
+
+
+class Report(Record, frozen=True):
+    served: Count  # bytes
+    repeats: Count  # the requests that had a recency
+    recency: Recency  # their mean
 
 
 class Gift(Record, frozen=True):
@@ -86,8 +101,8 @@ class News(Message, frozen=True):
 
 
 class Load(Message, frozen=True):
-    """Goes to every node: the bytes that one has served since it last said so."""
+    """Goes to every node: what one has served since it last said so."""
 
     holder: NodeName
     room: Room
-    served: Count
+    report: Report

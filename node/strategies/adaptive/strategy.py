@@ -21,9 +21,11 @@ from .. import Strategy, StrategyOptions
 from .._shared.candidates import Candidate, Candidates
 from .book import Book
 from .floors import Floors, Ranking
+from .history import History
 from .holders import Holders
 from .memory import Memory
 from .messages import (
+    Ask,
     Counts,
     Decline,
     Gift,
@@ -31,6 +33,7 @@ from .messages import (
     Load,
     News,
     Offer,
+    Report,
     pack_counts,
     pack_worth,
     unpack_counts,
@@ -48,7 +51,7 @@ _MARGIN = 1.75
 
 
 class AdaptiveOptions(StrategyOptions, frozen=True, kw_only=True):
-    memory: Positive = 8.0  # in bytes served, as a multiple of all caches' capacity
+    memory: Positive = 16.0  # the longest: in bytes served, as a multiple of all caches' capacity
 
 
 class Adaptive(Strategy):
@@ -58,6 +61,7 @@ class Adaptive(Strategy):
     def __init__(self, node: Node, options: AdaptiveOptions) -> None:
         super().__init__(node, options)
         self.memory = Memory(node, options.memory)
+        self.history = History(node.config.limits.objects)
         self.holders = Holders(node)
         self.floors = Floors(node)
         self.ranking = Ranking(node, self.memory, self._worth_of_copy)
@@ -65,7 +69,6 @@ class Adaptive(Strategy):
         self._candidates = Candidates(node)
         self._boots: dict[str, int] = {}
         self._evicted: list[str] | None = None  # while room is made, for one piece of news
-        self._own_name = encode(node.name)
 
     @classmethod
     def provision(cls, options: AdaptiveOptions, scenario: Scenario) -> dict[str, Any]:
@@ -83,7 +86,11 @@ class Adaptive(Strategy):
         holder = reader.state = self._pointer(name)
         if reader.steps is not None:
             reader.explain(f"the nearest holder that it knows of is {holder or 'the origin'}")
-        reader.proceed(Steer(holder) if holder else None, self._own_name)
+        reader.proceed(Steer(holder) if holder else None, encode(self._ask(reader)))
+
+    def _ask(self, reader: Reader) -> Ask:
+        recency = None if reader.attempt else self.history.add(reader.name, self.memory.elapsed)
+        return Ask(self.node.name, recency)
 
     def _pointer(self, name: str) -> str | None:
         """The nearest holder, unless that is the origin."""
@@ -98,16 +105,17 @@ class Adaptive(Strategy):
         node, name = self.node, reader.name
         if not (reader.note or reader.at_access) or not reader.whole:
             return b""
-        asker = node.name if reader.at_access else decode_note(reader.note, str)
+        ask = self._ask(reader) if reader.at_access else decode_note(reader.note, Ask)
+        asker = ask.asker
         storable = info.shared and info.max_age != 0 and info.size <= self.memory.largest_cache
         if not storable or asker not in node.routes or (book := self._book(name)) is None:
             return b""
         gains = book.count(asker, self._candidates, node.name, self.holders.of(name))
         self.ranking.changed(name)
-        if served := self.memory.serve(info.size):
+        if report := self.memory.serve(info.size, ask.recency):
             # A gift would race with this, and the outcome would differ between back ends.
-            self._advance(served)
-            self.holders.spread_load(Load(node.name, self.ranking.room(), served))
+            self._advance(report)
+            self.holders.spread_load(Load(node.name, self.ranking.room(), report))
             return b""
         if (best := self._best(asker, gains, info.size)) is None:
             return b""
@@ -270,7 +278,7 @@ class Adaptive(Strategy):
             if onward:
                 self.holders.spread_news(message)
         elif onward:
-            self._advance(message.served)
+            self._advance(message.report)
             self.floors.forget(holder)  # or one decline would keep large objects away for too long
             self.holders.spread_load(message)
         self.floors.hear(holder, message.room)
@@ -281,10 +289,11 @@ class Adaptive(Strategy):
             book.holders_changed()
             self.ranking.changed(name)
 
-    def _advance(self, served: int) -> None:
+    def _advance(self, report: Report) -> None:
         before = self.memory.age
-        self.memory.advance(served)
+        self.memory.advance(report)
         self.floors.decay(self.memory.decay(before))
+        self.node.gauges["memory_turnovers"] = self.memory.turnovers
 
     def routes_changed(self) -> None:
         node = self.node

@@ -5,6 +5,7 @@ import math
 import pytest
 from schedules import random_scenario, simulate
 
+from cachemesh.node.strategies.adaptive.history import History
 from cachemesh.node.strategies.adaptive.messages import pack_worth, unpack_worth
 from cachemesh.scenario import InputError
 from cachemesh.scenario.loading import from_document
@@ -122,8 +123,35 @@ def test_it_follows_a_change_of_popularity_that_ripple_misses(tmp_path):
         kind: adaptive(tmp_path, requests, {"a": {}}, PAIR, kind)[1][100:].count("o")
         for kind in ("adaptive", "ripple")
     }
-    # A memory is 8 requests. y's count passes 1.75 times x's after about 8 × ln 2.75 of them.
-    assert misses["ripple"] == 20 and 7 <= misses["adaptive"] <= 10
+    # A memory is 16 requests. y's count passes 1.75 times x's after about 16 × ln 2.75 of them.
+    assert misses["ripple"] == 20 and 15 <= misses["adaptive"] <= 18
+
+
+def test_a_history_gives_the_mean_place_of_an_objects_earlier_requests():
+    # Of 126. The last x finds y, x, z: the first x has left, as the window holds four with it.
+    history = History(most=4)
+    assert [history.add(name, 0.0) for name in "xyxzx"] == [None, None, 32, None, 63]
+    assert history.add("x", 1.0) == 63  # x, z, x
+    assert history.add("z", 1.5) is None  # more than a memory ago
+
+
+@pytest.mark.parametrize(
+    ("fading", "least", "most"),
+    [({}, 16, 16), ({"half_life": "1s"}, 3, 6), ({"half_life": "0.05s"}, 1, 2)],
+)
+def test_the_memory_follows_how_fast_popularity_fades(fading, least, most, tmp_path):
+    # A turnover is 80 requests. A half-life of 100 requests is 1.8 turnovers to 1/e, so 3.6 is due.
+    zipf = {"alpha": 0.5, "contents": 600, "requests": 3000, "size": "1KB"} | fading
+    document = {
+        "topology": {"links": LINKS},
+        "defaults": {"capacity": "20KB"},
+        "nodes": {"o": {"capacity": "20KB"}},
+        "workload": {"zipf": zipf, "origins": ["o"], "pace": "sequential"},
+        "strategies": {"adaptive": {}},
+    }
+    summary, _ = run(from_document(document, tmp_path / "fading.toml"), tmp_path)
+    (agreed,) = {gauges["memory_turnovers"] for gauges in summary["gauges"].values()}
+    assert least <= agreed <= most
 
 
 def test_news_stops_where_the_origin_is_nearer(tmp_path):
@@ -200,7 +228,8 @@ def test_decisions_do_not_depend_on_the_links_delays(tmp_path):
             "strategies": {"adaptive": {}},
         }
         summary, rows = run(from_document(document, tmp_path / "delays.toml"), tmp_path)
-        assert {"offer", "decline", "handover", "load"} <= summary["messages"].keys()
+        own = ("offer", "decline", "handover", "load", "news")
+        assert summary["control"]["messages"] == sum(summary["messages"][k]["count"] for k in own)
         return [row["served_by"] for row in rows], summary["control"]["messages"]
 
     assert outcome(lambda n: 1 + n * n % 11) == outcome(lambda n: 40 - 3 * n)
