@@ -11,6 +11,7 @@
 import contextlib
 import io
 import os
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
@@ -165,6 +166,12 @@ def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) ->
 def render(figure: Figure, formats: Sequence[str] = FORMATS) -> dict[str, bytes]:
     """The file's content for each format. Call it inside `drawing` or `styled`."""
     figure.draw_without_rendering()
+    for label in (axes.yaxis.label for axes in figure.axes):
+        box, lines = label.get_window_extent(), label.get_text().splitlines()
+        if lines and (box.y0 < 0 or box.y1 > figure.bbox.y1):  # the layout ignores its length
+            width = 2 * max(map(len, lines)) // 3 + 1
+            label.set_text("\n".join(textwrap.fill(text, width) for text in lines))
+            figure.draw_without_rendering()
     figure.set_layout_engine("none")  # or each format would work the layout out again
     contents = {}
     for kind in formats:

@@ -42,6 +42,13 @@ def test_a_long_legend_fits_its_figure(column, labels):
     assert (figure.get_figwidth() == style.COLUMN) == column
 
 
+def test_a_long_title_of_an_axis_is_not_cut_off():
+    with style.styled(True, "ggplot"), style.drawing(8, 3, "") as (figure, axes):
+        label = axes.set_ylabel("99th percentile miss latency (ms)")
+        style.render(figure, ())
+    assert 0 <= label.get_window_extent().y0 < label.get_window_extent().y1 <= figure.bbox.y1
+
+
 def test_the_user_s_settings_win_and_are_left_as_they_were():
     theirs = {"axes.prop_cycle": "cycler(color='rg')", "font.size": 13, "figure.figsize": (7, 7)}
     with matplotlib.rc_context(theirs):
