@@ -56,19 +56,18 @@ class Agent:
         self._clients: dict[str, Client] = {}
         self._logged: dict[str, int] = {}
         self._tasks: set[asyncio.Task[None]] = set()
+        self._owed = 0  # answers that the driver waits for
         self._timers = Timers()
         self._alarm = PreciseTimer(self._rang, REAL_TIME)  # the driver names real instants
         self._timebase = REAL_TIME  # the daemons'
 
     async def serve(self) -> None:
         try:
-            async for number, method, *arguments in self._channel.messages():
-                if method == "fetch":
-                    self._fetch(number, *arguments)
-                else:
-                    task = asyncio.create_task(self._answer(number, method, arguments))
-                    self._tasks.add(task)
-                    task.add_done_callback(self._tasks.discard)
+            async for frame in self._channel.frames():
+                for number, method, *arguments in frame:
+                    self._begin(number, method, arguments)
+                if not self._owed:
+                    self._channel.acknowledge()
         finally:
             for task in self._tasks:
                 task.cancel()
@@ -152,17 +151,28 @@ class Agent:
             raise ConnectError(f"node {name!r} has closed its connection")
         return await client.command(_COMMANDS[kind], *fields), client.command_bytes
 
+    def _begin(self, number: int, method: str, arguments: list[Any]) -> None:
+        self._owed += 1
+        if method == "fetch":
+            self._fetch(number, *arguments)
+        else:
+            task = asyncio.create_task(self._answer(number, method, arguments))
+            self._tasks.add(task)
+            task.add_done_callback(self._tasks.discard)
+
+    def _reply(self, number: int, error: str | None, result: Any) -> None:
+        self._owed -= 1
+        self._channel.send(number, error, result)
+
     async def _answer(self, number: int, method: str, arguments: list[Any]) -> None:
         try:
             result = getattr(self, method)(*arguments)
-            self._channel.send(
-                number, None, await result if inspect.iscoroutine(result) else result
-            )
+            self._reply(number, None, await result if inspect.iscoroutine(result) else result)
         except (ConnectError, ProtocolError) as error:
-            self._channel.send(number, type(error).__name__, str(error))
+            self._reply(number, type(error).__name__, str(error))
         except Exception as error:
             problem = error.problem if isinstance(error, InputError) else repr(error)
-            self._channel.send(number, "RunError", problem)
+            self._reply(number, "RunError", problem)
 
     def _fetch(
         self, number: int, fields: list[Any], name: str, timeout: float, due: float | None
@@ -183,7 +193,7 @@ class Agent:
 
     def _report(self, number: int, outcome: Outcome) -> None:
         """Without `due`, which is a reading of this machine's clock: only durations leave it."""
-        self._channel.send(number, None, outcome[2:])
+        self._reply(number, None, outcome[2:])
 
     def _ended(self, why: str) -> None:
         self._channel.send(0, None, why.rsplit("; see ", 1)[0])

@@ -190,11 +190,14 @@ class Machine:
 
     async def _listen(self) -> None:
         try:
-            async for number, error, result in self._channel.messages():
-                if number:
-                    self._waiting.pop(number)(error, result)
-                else:
-                    self._broke(f"{self._error(result)}; see {self._logs}")
+            async for frame in self._channel.frames():
+                for number, error, result in frame:
+                    if number:
+                        self._waiting.pop(number)(error, result)
+                    else:
+                        self._broke(f"{self._error(result)}; see {self._logs}")
+                if self._waiting:
+                    self._channel.acknowledge()
             self.lost = await self._last_words()
         except TimeoutError:
             self.lost = f"it was silent for {self._channel.lease:g} s"
