@@ -11,6 +11,7 @@ from packaging import tags
 from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
+from packaging.version import Version
 
 from ...node.daemon.services import SERVICES
 from ..network import RunError
@@ -115,23 +116,31 @@ def _obtain(
     python: Python, wanted: dict[str, SpecifierSet], folder: str
 ) -> dict[str, metadata.Distribution]:
     """In the versions that are installed here, where that interpreter can have them."""
-    found, absent = {}, []
+    found: dict[str, metadata.Distribution] = {}
+    absent, later = {}, {}
     for name, versions in wanted.items():
         own = next(iter(metadata.distributions(name=name)), None)
         if own is None or not versions.contains(own.version, prereleases=True):
-            absent.append(f"{name}{versions}")
+            absent[name] = versions
         elif not python.is_supported_by(own):
-            absent.append(f"{name}{versions & f'<{own.version}'}")
+            absent[name] = versions & f"<{own.version}"
         elif not python.runs(own):
-            absent.append(f"{name}=={own.version}")
+            absent[name] = SpecifierSet(f"=={own.version}")
+            later[name] = versions & f">={own.version},<{Version(own.version).major + 1}"
         else:
             found[name] = own
-    if absent:
+    try:
         _fetch(python, absent, folder)
+    except RunError:
+        if not later or python.version[:2] <= sys.version_info[:2]:
+            raise
+        _fetch(python, absent | later, folder)  # our releases may be older than that Python
     return found | {canonicalize_name(d.name): d for d in metadata.distributions(path=[folder])}
 
 
-def _fetch(python: Python, requirements: list[str], folder: str) -> None:
+def _fetch(python: Python, wanted: dict[str, SpecifierSet], folder: str) -> None:
+    if not (requirements := [f"{name}{versions}" for name, versions in wanted.items()]):
+        return
     command = [
         *(sys.executable, "-m", "pip", "install", "--quiet", "--no-compile", "--no-input"),
         *("--target", folder, "--no-deps", "--only-binary=:all:", "--implementation=cp"),

@@ -93,14 +93,14 @@ def test_a_bundle_from_another_python_imports_under_ours(tmp_path):
     check_bundle(driver, sys.executable, tmp_path / "bundle", environment)
 
 
-def write_wheel(folder, name, version, *metadata):
+def write_wheel(folder, name, version, *metadata, tag="py3-none-any"):
     """Returns its path, which on `sys.path` counts as installed."""
-    info, path = f"{name}-{version}.dist-info", folder / f"{name}-{version}-py3-none-any.whl"
+    info, path = f"{name}-{version}.dist-info", folder / f"{name}-{version}-{tag}.whl"
     fields = "Metadata-Version: 2.1", f"Name: {name}", f"Version: {version}", *metadata
     files = {
         f"{name}.py": version,
         f"{info}/METADATA": "\n".join(fields),
-        f"{info}/WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any",
+        f"{info}/WHEEL": f"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: {tag}",
     }
     with zipfile.ZipFile(path, "w") as wheel:
         for member, text in files.items():
@@ -129,6 +129,21 @@ def test_requirements_and_versions_are_those_of_the_target(tmp_path, monkeypatch
     assert modules((3, 98, 0), "Linux", "x86_64", "2.36") == older
     newer = {"top.py": b"1", "apple.py": b"1", "modern.py": b"2"}
     assert modules((3, 99, 0), "Darwin", "arm64", "14.1") == newer
+
+
+@pytest.mark.slow
+def test_a_later_release_is_taken_only_if_ours_has_no_wheel_for_a_newer_python(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setenv("PIP_NO_INDEX", "1")
+    monkeypatch.setenv("PIP_FIND_LINKS", str(tmp_path))
+    monkeypatch.syspath_prepend(write_wheel(tmp_path, "compiled", "1.0", tag="cp311-cp311-win32"))
+    for version, minor in (("1.0", 98), ("1.1", 98), ("1.1", 99), ("2.0", 99)):
+        tag = f"cp3{minor}-cp3{minor}-manylinux2014_x86_64"
+        write_wheel(tmp_path, "compiled", version, tag=tag)
+    for minor, version in ((98, b"1.0"), (99, b"1.1")):
+        files = packages_for(Python((3, minor, 0), "Linux", "x86_64", "2.36"), ("compiled",))
+        assert files["compiled.py"] == version
 
 
 @pytest.mark.slow
