@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-all bench lint clean bytecode
+.PHONY: demo test test-all test-oldest bench lint clean bytecode
 
 demo: .venv/.installed bytecode
 	$(BIN)/cachemesh demo
@@ -11,6 +11,9 @@ test: .venv/.installed-dev bytecode
 
 test-all: .venv/.installed-dev bytecode
 	$(BIN)/pytest -n auto $(ARGS)
+
+test-oldest:
+	PYTHON=$(PYTHON) tests/oldest-dependencies.sh $(ARGS)
 
 bench: .venv/.installed bytecode
 	$(BIN)/python benchmarks/speed/bench.py $(ARGS)
@@ -29,7 +32,8 @@ bytecode: | $(BIN)/pip
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
-		{ echo "cachemesh needs Python 3.11 or later: try make PYTHON=python3.11" >&2; exit 1; }
+		{ echo "cachemesh needs Python 3.11 or later: try make PYTHON=python3.11," \
+			"or see docs/mininet.md for how to get one" >&2; exit 1; }
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml | $(BIN)/pip

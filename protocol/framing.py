@@ -16,7 +16,8 @@ PREFIX = struct.Struct(">I")
 _ID = struct.Struct(">Q")
 
 encode = msgspec.msgpack.Encoder().encode
-_MALFORMED = (msgspec.DecodeError, RecursionError, UnicodeDecodeError)
+# An older msgspec raises `TypeError` for a map whose key is a map.
+_MALFORMED = (msgspec.DecodeError, RecursionError, TypeError, UnicodeDecodeError)
 
 T = TypeVar("T")
 
