@@ -7,7 +7,7 @@ from typing import Any
 from ...node.config import NodeConfig
 from ...scenario.config.errors import InputError
 from ..backends.processes import daemon_module
-from ..bundle.sources import PASSWORD
+from ..bundle.sources import PASSWORD, Files
 from ..plan import Plan
 from .common import (
     PORT,
@@ -54,7 +54,7 @@ def make(plan: Plan, options: Options) -> Export:
         ports = {"cachemesh": PORT} | service_ports(config)
         listed = [{"name": name, "port": port} for name, port in ports.items()]
         manifests += [
-            _object("v1", "ConfigMap", host, data={n: c.decode() for n, c in files.items()}),
+            _object("v1", "ConfigMap", host, **_config_map(files)),
             _object("v1", "Service", host, spec={"selector": _labels(host), "ports": listed}),
             _object("apps/v1", "Deployment", host, spec=_deployment(config, host, image)),
         ]
@@ -77,6 +77,17 @@ def make(plan: Plan, options: Options) -> Export:
     if any(config.mqtt and config.mqtt.username for config in configs):
         notices.append(f"if the broker asks for a password, add {PASSWORD} to each Deployment")
     return Export(files, steps, notices + cut_off(plan))
+
+
+def _config_map(files: Files) -> dict[str, dict[str, str]]:
+    """`data` takes only UTF-8, and a plug-in may declare another encoding."""
+    body: dict[str, dict[str, str]] = {"data": {}}
+    for name, content in files.items():
+        try:
+            body["data"][name] = content.decode()
+        except UnicodeDecodeError:
+            body.setdefault("binaryData", {})[name] = base64.b64encode(content).decode()
+    return body
 
 
 def _labels(name: str) -> dict[str, str]:

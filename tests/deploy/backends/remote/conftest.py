@@ -231,7 +231,9 @@ def slurm():
     programs = {f"/usr/sbin/{name}": name for name in ("slurmctld", "slurmd")}
     programs |= {"/usr/sbin/munged": "munge", "srun": "slurm-client"}
     environment = {"SLURM_CONF": "/run/lab/slurm.conf", "XDG_CACHE_HOME": "/run/lab/home"}
-    with sandbox(programs, environment | {"TMPDIR": "/run/lab/tmp"}) as site:
+    # Agents inherit the last, and would otherwise compile their copy of the source for each run.
+    environment |= {"TMPDIR": "/run/lab/tmp", "PYTHONDONTWRITEBYTECODE": ""}
+    with sandbox(programs, environment) as site:
         site.shell(TWO_MACHINES)
         site.write("/run/lab/slurm.conf", SLURM_CONF)
         site.shell(SLURM)
@@ -263,7 +265,8 @@ def scenario(tmp_path):
     """A line from the origin to the client, whose strategy and eviction are plug-in files."""
     for folder, source in (("placing", ODD_ONLY), ("evicting", NEWEST_LEAVES)):
         (tmp_path / folder).mkdir()
-        (tmp_path / folder / f"{folder}.py").write_text(source)
+        # `podman kube play` drops an empty first line from a ConfigMap's file.
+        (tmp_path / folder / f"{folder}.py").write_text(source.lstrip())
     rows = "".join(f"{time},{name}\n" for time, name in enumerate("1221353513"))
     (tmp_path / "requests.csv").write_text(f"time,name\n{rows}")
     (tmp_path / "s.toml").write_text(SCENARIO)

@@ -199,6 +199,16 @@ def test_plug_ins_with_one_file_name_are_kept_apart(scenario, tmp_path):
     assert "OddOnly" in Path(config.strategy["kind"]).read_text()
 
 
+def test_a_config_map_holds_each_plug_in_byte_for_byte(scenario, tmp_path):
+    placing, evicting = tmp_path / "placing/placing.py", tmp_path / "evicting/evicting.py"
+    placing.write_bytes(b"\n  # indented \r\n" + placing.read_bytes() + b"\n\n")
+    evicting.write_bytes(b"# coding: latin-1\n# caf\xe9\n" + evicting.read_bytes())
+    export(make_plan(load(scenario), "mine"), "kubernetes", tmp_path / "out", Options())
+    held = next(yaml.safe_load_all((tmp_path / "out/kubernetes.yaml").read_text()))
+    assert held["data"]["placing.py"].encode() == placing.read_bytes()
+    assert base64.b64decode(held["binaryData"]["evicting.py"]) == evicting.read_bytes()
+
+
 def test_hosts_that_name_no_machine_are_exported_for_this_one(scenario, tmp_path):
     plan = make_plan(load(scenario, {"hosts.emulate": True}), "mine")
     assert "127.0.0.1" in export(plan, "nodes", tmp_path / "out", Options()).notices[0]
