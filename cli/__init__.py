@@ -11,7 +11,7 @@ __all__ = ["app", "main"]
 
 # Each adds its commands, in the order of `--help`.
 for _module in (
-    *("run", "demo", "report", "sweep", "reproduce", "inspect", "doctor", "up", "get"),
+    *("run", "demo", "report", "sweep", "reproduce", "rerun", "inspect", "doctor", "up", "get"),
     *("status", "watch", "token", "node", "controller", "export"),
 ):
     importlib.import_module(f"{__name__}.{_module}")

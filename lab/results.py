@@ -17,7 +17,7 @@ import msgspec
 
 from ..deploy.plan import Plan
 from ..scenario.config.errors import InputError, unknown
-from . import headline, notebook, plot_files
+from . import headline, notebook, plot_files, provenance
 from .csv_escaping import as_cell, from_cell
 
 if TYPE_CHECKING:
@@ -78,13 +78,14 @@ def read_csv(path: Path) -> Iterator[dict[str, str]]:
         raise InputError(f"cannot read it: {error}", file=path) from None
 
 
-def resolved(plan: Plan) -> dict[str, Any]:
+def resolved(plan: Plan, folder: Path) -> dict[str, Any]:
     """The scenario with every default filled in, in bytes, seconds and bits a second."""
     scenario, topology = plan.scenario, plan.scenario.topology
     return {
         "format": FORMAT,
         "file": scenario.path.name,
         "written": scenario.document,
+        "inputs": provenance.inputs(plan, folder),
         "seed": scenario.seed,
         "strategy": {"kind": plan.strategy["kind"]} | msgspec.to_builtins(plan.options),
         "nodes": {
@@ -170,6 +171,7 @@ def _circumstances(labels: list[str], backend: str) -> dict[str, Any]:
         "backend": backend,
         "labels": labels,
         "started": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "release": provenance.release(),
         "versions": {"python": platform.python_version()} | {p: version(p) for p in packages},
         "machine": {"system": platform.platform(), "cpus": os.cpu_count()},
     }

@@ -32,7 +32,7 @@ async def measure(
     plan = network.plan
     scenario, table = plan.scenario, plan.scenario.workload.table
     folder.mkdir(parents=True, exist_ok=True)
-    results.write_json(folder / results.RESOLVED, results.resolved(plan))
+    results.write_json(folder / results.RESOLVED, results.resolved(plan, folder))
     started = time.monotonic()
     with (folder / results.UNFINISHED).open("w", newline="", encoding="utf-8") as file:
         recorder = Recorder(file, table.warmup, advance)

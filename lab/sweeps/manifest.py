@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from ...scenario.config.errors import InputError
-from ...scenario.loading import Scenario, beside
+from ...scenario.loading import Scenario
 from .. import results
 from ..plot_files import PLOTS
+from ..provenance import named_files
 
 MANIFEST = results.SWEEP
 RUNS = "runs.csv"
@@ -31,17 +32,6 @@ def point_name(values: dict[str, Any]) -> str:
 def run_folder(folder: Path, values: dict[str, Any], seed: int) -> Path:
     """It has a result folder for each label."""
     return folder.resolve() / "runs" / point_name(values) / f"seed-{seed}"
-
-
-def named_files(document: dict[str, Any], scenario: Path) -> Iterator[tuple[str, Path]]:
-    """Any text may be a file's name, since a plug-in has options of its own."""
-    unread: list[Any] = [document]
-    while unread:
-        value = unread.pop()
-        if isinstance(value, dict | list):
-            unread += [value[k] for k in sorted(value)] if isinstance(value, dict) else value
-        elif isinstance(value, str) and os.path.isfile(beside(scenario, value)):
-            yield value, beside(scenario, value)
 
 
 def _fingerprint(point: Scenario) -> str:

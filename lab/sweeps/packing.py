@@ -3,8 +3,6 @@
 Only bytes and text pass, so that a worker of another version can still read enough to refuse.
 """
 
-import functools
-import hashlib
 import io
 import json
 import os
@@ -14,27 +12,13 @@ import subprocess
 import tempfile
 import zipfile
 from dataclasses import asdict, replace
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
+from ..provenance import named_files, release, renamed
 from .jobs import Job, worker_command
-from .manifest import named_files
-
-_ROOT = Path(__file__).parents[2]
-_FOLDERS = ("controller", "deploy", "lab", "mininet_topos", "node", "protocol", "scenario")
 
 REFUSED, KILLED, ENDED = "refused", "killed", "ended"
 Answer = tuple[str, str, bytes]  # one of those, why it failed, and its result folder as a zip file
-
-
-@functools.cache
-def release() -> str:
-    """With a digest of the source, since two clones may differ under one version number."""
-    digest = hashlib.sha256()
-    for path in sorted(path for folder in _FOLDERS for path in (_ROOT / folder).rglob("*.py")):
-        digest.update(hashlib.sha256(path.read_bytes()).digest())
-    return f"{version('cachemesh')} (source {digest.hexdigest()[:8]})"
 
 
 def objection(wanted: str) -> str:
@@ -65,7 +49,7 @@ def do_order(wanted: str, order: str, *contents: bytes) -> Answer:
         moved = _write_inputs(root, beside, dict(zip(fields["inputs"], contents, strict=True)))
         job = replace(
             original,
-            document=_renamed(original.document, moved),
+            document=renamed(original.document, moved),
             path=str(beside / Path(original.path).name),
             folder=str(out),
         )
@@ -98,23 +82,17 @@ def store(job: Job, archive: bytes) -> None:
 def _write_inputs(root: Path, beside: Path, files: dict[str, bytes]) -> dict[str, str]:
     """Return the new paths of those that were not in or below the scenario's folder."""
     beside.mkdir()
-    moved = {}
-    for number, (name, content) in enumerate(files.items()):
+    moved: dict[str, str] = {}
+    for name, content in files.items():
         path = beside / name
         if name.startswith(("/", "~")) or os.pardir in Path(name).parts:
-            path = root / "elsewhere" / str(number) / Path(name).name
+            # The folders are kept, so that a plug-in's modules are still beside it.
+            marks = {"/": "@root", os.pardir: "@up"}
+            path = root.joinpath("elsewhere", *(marks.get(part, part) for part in Path(name).parts))
             moved[name] = str(path)
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
     return moved
-
-
-def _renamed(value: Any, names: dict[str, str]) -> Any:
-    if isinstance(value, dict):
-        return {key: _renamed(inner, names) for key, inner in value.items()}
-    if isinstance(value, list):
-        return [_renamed(inner, names) for inner in value]
-    return names.get(value, value) if isinstance(value, str) else value
 
 
 def _restored(json_text: str, names: dict[str, str]) -> str:

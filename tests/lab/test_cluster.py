@@ -12,7 +12,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 import pytest
 
 from cachemesh import lab
-from cachemesh.lab.sweeps import packing
+from cachemesh.lab import provenance
 from cachemesh.scenario import InputError
 from support import CACHEMESH, ROOT, cachemesh, missing, read_csv, wait_for
 
@@ -27,7 +27,7 @@ kind = "PLUG_IN"
 # While the file HOLD exists, a run says which worker has it, and waits.
 PLUG_IN = """
 import os, time
-from cachemesh.node.strategies.lce import Lce
+from tools.base import Lce
 
 class Own(Lce):
     def start(self):
@@ -47,6 +47,8 @@ def path(tmp_path):
     (inputs / "in" / "net").mkdir(parents=True)
     (inputs / "in" / "net" / "links.csv").write_text("a,b,cost\no,m,2\nm,a,1\n")
     (inputs / "trace.csv").write_text("name\n" + "".join(f"x{i * i % 11}\n" for i in range(60)))
+    (inputs / "tools").mkdir()
+    (inputs / "tools" / "base.py").write_text("from cachemesh.node.strategies.lce import Lce")
     (inputs / "own.py").write_text(PLUG_IN.replace("HOLD", str(tmp_path / "hold")))
     (inputs / "in" / "s.toml").write_text(SCENARIO.replace("PLUG_IN", str(inputs / "own.py")))
     return inputs / "in" / "s.toml"
@@ -83,7 +85,7 @@ def test_an_executor_needs_none_of_our_files_and_may_lose_a_job(path, tmp_path):
     assert tables(there) == tables(here) and executor.jobs == 3
     for name in ("scenario.json", "requests.csv"):
         (ours,), (theirs,) = here.rglob(name), there.rglob(name)
-        assert ours.read_text() == theirs.read_text()
+        assert ours.read_text().replace(str(here), str(there)) == theirs.read_text()
 
 
 def test_a_worker_of_another_version_is_refused(path, tmp_path):
@@ -193,7 +195,7 @@ def test_a_sweep_ends_if_its_scheduler_dies(dask, path, tmp_path):
 @pytest.mark.slow
 def test_a_dask_worker_with_other_source_is_refused(dask, path, tmp_path):
     other = tmp_path / "other" / "cachemesh"
-    for folder in packing._FOLDERS:
+    for folder in provenance.FOLDERS:
         shutil.copytree(ROOT / folder, other / folder, ignore=shutil.ignore_patterns("*.pyc"))
     (other / "__init__.py").touch()
     with (other / "node" / "strategies" / "lce.py").open("a") as file:
