@@ -100,6 +100,7 @@ def test_the_wheel_holds_every_file_of_the_packages(tmp_path):
             ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
         )
     expected = {f"cachemesh/{p.relative_to(source)}" for p in source.rglob("*") if p.is_file()}
+    expected |= {"cachemesh/testing/__init__.py", "cachemesh/testing/py.typed"}
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
     build = [sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, source]

@@ -63,15 +63,17 @@ def test_a_plug_in_that_export_renamed_is_recognised(tmp_path):
 
 
 def test_a_plug_in_is_compared_as_the_nodes_loaded_it(tmp_path):
-    strategy = "from cachemesh.node import Strategy\nclass Mine(Strategy): level = 1\n"
+    strategy = "import helper\nfrom cachemesh.node import Strategy\nclass Mine(Strategy): pass\n"
     files = {"strategy": strategy, "eviction": (ROOT / "examples" / "newest_out.py").read_text()}
+    files["helper"] = "LEVEL = 1\n"
     for key, text in files.items():
         (tmp_path / f"{key}.py").write_text(text)
     scenario = SCENARIO + '[strategies.mine]\nkind = "strategy.py"\neviction = "eviction.py"\n'
     with standing(tmp_path, "--only", "mine", scenario=scenario):
         for key, text in files.items():
             (tmp_path / f"{key}.py").write_text(text + "EDITED = True\n")
-            with pytest.raises(InputError, match=f"plug-in for {key} with the digest"):
+            role = key.replace("helper", "strategy")
+            with pytest.raises(InputError, match=f"plug-in for {role} with the digest"):
                 attach(tmp_path, "refused")
             (tmp_path / f"{key}.py").write_text(text, newline="\r\n")
         assert not any("plug-in" in warning for warning in attach(tmp_path, "out")["warnings"])

@@ -75,7 +75,9 @@ def test_what_no_daemon_could_be_given_is_refused_on_sim_too(tmp_path):
         run(provisioned(tmp_path, "scenario.topology.graph()"), tmp_path)
 
 
-@pytest.mark.parametrize("name", ["second_request.py", "newest_out.py"])
+@pytest.mark.parametrize(
+    "name", ["second_request.py", "newest_out.py", "busiest/busiest.py", "busiest/test_busiest.py"]
+)
 def test_the_docs_show_the_file_as_it_is(name):
     assert (EXAMPLES / name).read_text() in (ROOT / "docs" / "plug-ins.md").read_text()
 

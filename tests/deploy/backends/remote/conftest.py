@@ -38,10 +38,11 @@ kind = "placing/placing.py"
 """
 ODD_ONLY = """
 from cachemesh.node import Strategy
+from rules.parity import odd
 
 class OddOnly(Strategy):
     def data(self, transfer, head):
-        if int(transfer.name[-1]) % 2:
+        if odd(transfer.name):
             transfer.keep()
         return b""
 """
@@ -267,6 +268,8 @@ def scenario(tmp_path):
         (tmp_path / folder).mkdir()
         # `podman kube play` drops an empty first line from a ConfigMap's file.
         (tmp_path / folder / f"{folder}.py").write_text(source.lstrip())
+    (tmp_path / "placing/rules").mkdir()
+    (tmp_path / "placing/rules/parity.py").write_text("def odd(name): return int(name[-1]) % 2")
     rows = "".join(f"{time},{name}\n" for time, name in enumerate("1221353513"))
     (tmp_path / "requests.csv").write_text(f"time,name\n{rows}")
     (tmp_path / "s.toml").write_text(SCENARIO)
