@@ -12,6 +12,7 @@ from .headline import Table
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+_REMARK = '<p style="white-space: pre-wrap">'  # it may hold a traceback
 _TEXT = ("node", "name", "served_by", "reason")
 _TYPES: dict[Any, Any] = {
     **dict.fromkeys(_TEXT, "string"),
@@ -67,4 +68,4 @@ def as_html(tables: Iterable[Table], remarks: Iterable[str]) -> str:
             *(row("td", cells) for cells in table.rows),
             "</tbody></table>",
         ]
-    return "\n".join([*parts, *(f"<p>{escape(remark)}</p>" for remark in remarks)])
+    return "\n".join([*parts, *(f"{_REMARK}{escape(remark)}</p>" for remark in remarks)])

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ... import deploy
 from ...scenario.config.errors import InputError, unknown
 from .. import results
 from .jobs import Job
@@ -63,17 +64,14 @@ def open_sweep(folder: str | PathLike[str], baseline: str | None = None) -> Swee
     rows = list(results.read_csv(folder / RUNS))
     try:
         runs = [_run(row, folder) for row in rows]
-        backend, simulated = rows[0]["backend"], rows[0]["simulated"].lower() == "true"
+        keys, backend = runs[0].values, str(manifest["backend"])
         told = [list(manifest.get(key, ())) for key in ("notices", "warnings")]
     except (ValueError, KeyError, IndexError, TypeError) as error:
         raise InputError(f"it is damaged: {error!r}", file=folder / RUNS) from None
-    vary = {
-        key: list({repr(r.values[key]): r.values[key] for r in runs}.values())
-        for key in runs[0].values
-    }
+    vary = {key: list({repr(r.values[key]): r.values[key] for r in runs}.values()) for key in keys}
     labels = list(dict.fromkeys(run.label for run in runs))
     baseline = choose_baseline(labels, baseline, manifest.get("baseline"))
-    return Sweep(folder, vary, runs, backend, simulated, baseline, *told)
+    return Sweep(folder, vary, runs, backend, deploy.backend(backend).simulated, baseline, *told)
 
 
 def _run(row: dict[str, str], folder: Path) -> Run:

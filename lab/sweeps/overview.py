@@ -35,7 +35,7 @@ def _table(done: "Sweep", caption: str, seeds: int, paired: bool) -> Table:
             name = headline.marked(label, all(done.trusted(each, values) for each in involved))
             cells = [_cell(find(m, label, values), seeds, columns[m], paired) for m in columns]
             rows.append((*map(str, values.values()), name, *cells))
-    headings = ("Strategy", "Hit ratio, points" if paired else "Hit ratio", *_OTHERS.values())
+    headings = ("Strategy", "Hit % points" if paired else "Hit ratio", *_OTHERS.values())
     return Table(caption, (*done.vary, *headings), rows, left=len(done.vary) + 1)
 
 

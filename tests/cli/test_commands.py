@@ -29,7 +29,7 @@ def test_the_demo_measures_seven_strategies_on_geant(tmp_path):
         "adaptive",
     ]
     report = tmp_path / done.stdout.rpartition("Report: ")[2].strip()
-    assert report.read_text().count("data:image/svg+xml") == 4 + 7
+    assert report.read_text().count("data:image/svg+xml") == 7 + 7
     assert len(list((report.parent / "lce" / "logs").iterdir())) == 22
     for summary in report.parent.glob("*/summary.json"):
         assert json.loads(summary.read_text())["failed"] == 0

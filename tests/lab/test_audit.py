@@ -132,7 +132,7 @@ def test_bytes_in_vain_stand_beside_the_misses(tmp_path):
     results = lab.run(scenario, on="sim", out=tmp_path / "out")
     found = results.summaries["it"]["audit"]
     assert parts(found["origin_bytes"]) == {"total": 3000, "misses": 1000, "in_vain": 2000}
-    assert "The books" in results.report.read_text()
+    assert "Audit of bytes" in results.report.read_text()
 
 
 @pytest.mark.parametrize("on", ["sim", "local"])
