@@ -11,6 +11,7 @@ from .. import results
 from .jobs import Job
 from .manifest import DIFFERENCES, MANIFEST, MEANS, RUNS, run_folder
 from .runs import Run, Sweep, difference_of, mean_of
+from .statistics import metrics
 
 
 def write_means(done: Sweep) -> None:
@@ -63,26 +64,35 @@ def open_sweep(folder: str | PathLike[str], baseline: str | None = None) -> Swee
         raise InputError(problem, file=folder)
     rows = list(results.read_csv(folder / RUNS))
     try:
-        runs = [_run(row, folder) for row in rows]
-        keys, backend = runs[0].values, str(manifest["backend"])
+        backend = str(manifest["backend"])
+        runs = [_run(row, folder, backend) for row in rows]
+        keys = runs[0].values
+        if len({run.job.folder for run in runs}) < len(runs):
+            raise ValueError("a run is listed twice")
         told = [list(manifest.get(key, ())) for key in ("notices", "warnings")]
     except (ValueError, KeyError, IndexError, TypeError) as error:
-        raise InputError(f"it is damaged: {error!r}", file=folder / RUNS) from None
+        problem = f"it is damaged ({error!r}); resume the sweep to write it again"
+        raise InputError(problem, file=folder / RUNS) from None
     vary = {key: list({repr(r.values[key]): r.values[key] for r in runs}.values()) for key in keys}
     labels = list(dict.fromkeys(run.label for run in runs))
     baseline = choose_baseline(labels, baseline, manifest.get("baseline"))
     return Sweep(folder, vary, runs, backend, deploy.backend(backend).simulated, baseline, *told)
 
 
-def _run(row: dict[str, str], folder: Path) -> Run:
+def _run(row: dict[str, str], folder: Path, backend: str) -> Run:
     columns = list(row)
-    values = {key: _value(row[key]) for key in columns[: columns.index("seed")]}
-    names = columns[columns.index("simulated") + 1 : columns.index("warnings")]
-    metrics = {name: _number(row[name]) for name in names if row[name]}
+    first = columns.index("seed")
+    if columns[first + 1 : first + 4] != ["strategy", "backend", "simulated"]:
+        raise ValueError("its columns are not in the order that a sweep writes")
+    if row["backend"] != backend:
+        raise ValueError(f"a row is not a run on {backend}")
+    values = {key: _value(row[key]) for key in columns[:first]}
+    names = columns[first + 4 : columns.index("warnings")]
+    found = metrics({name: _number(row[name]) for name in names if row[name]})
     seed, label = int(row["seed"]), row["strategy"]
-    job = Job({}, "", row["backend"], label, str(run_folder(folder, values, seed) / label))
+    job = Job({}, "", backend, label, str(run_folder(folder, values, seed) / label))
     warnings = [row["warnings"]] if row["warnings"] else []
-    return Run(values, seed, label, job, None, row["error"], metrics, warnings)
+    return Run(values, seed, label, job, None, row["error"], found, warnings)
 
 
 def _number(text: str) -> float:

@@ -38,7 +38,7 @@ def estimate(values: Sequence[float]) -> Estimate:
 
 
 def metrics(summary: dict[str, Any]) -> dict[str, float]:
-    """Every number in a summary, under a dotted name."""
+    """Every finite number in a summary, under a dotted name."""
     return dict(_numbers({k: v for k, v in summary.items() if k not in _NOT_METRICS}, ""))
 
 
@@ -46,5 +46,5 @@ def _numbers(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, float]]:
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _numbers(value, f"{prefix}{key}.")
-        elif isinstance(value, int | float):
+        elif isinstance(value, int | float) and math.isfinite(value):
             yield prefix + key, int(value) if isinstance(value, bool) else value

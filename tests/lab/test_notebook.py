@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from cachemesh import lab
+from cachemesh.lab.reruns.rerun import rerun
 from cachemesh.node import Strategy
 from cachemesh.scenario import InputError, load
 from support import ROOT, chain, read_csv, scenario_of
@@ -56,7 +57,8 @@ def test_a_run_from_a_graph_stores_a_scenario_that_runs_again(tmp_path):
     first = lab.run(given, on="sim", out=tmp_path / "1", report=False)
     stored = first.read_json("lce", "scenario.json")
     assert stored["workload"]["origins"] == ["(1, 1)"] and not stored["nodes"]["(0, 0)"]["capacity"]
-    again = lab.run(stored["written"], on="sim", out=tmp_path / "2", report=False)
+    assert rerun(first.folder, out=tmp_path / "2").count("differs") == 0
+    again = lab.Results(tmp_path / "2")
     assert again.rows("lce", "requests.csv") == first.rows("lce", "requests.csv")
 
 
@@ -95,6 +97,9 @@ def test_a_sweep_of_graphs_works_on_workers_and_on_a_cluster_and_resumes(tmp_pat
         there = lab.sweep(given, vary, out="out", executor=pool, **options)
     assert [run.metrics["mean_hops"] for run in there.runs] == hops
     assert there.runs[0].job.result.stat().st_mtime_ns == kept
+    monkeypatch.chdir(tmp_path / "out")
+    assert rerun(tmp_path / "out", out=tmp_path / "again").checked == {"sizes.csv"}
+    monkeypatch.chdir(tmp_path)
     vary["topology.source"][1].add_edge(0, 3)
     with pytest.raises(InputError, match="another scenario"):
         lab.sweep(given, vary, out="out", **options)

@@ -19,6 +19,7 @@ SCENARIO = {
     "workload": {"zipf": {"contents": 20, "requests": 60, "size": 100}, "origins": ["n0"]},
     "strategies": {"lce": {}, "lcd": {}},
 }
+HEADER = "seed,strategy,backend,simulated,warnings,error"
 VARY, POINT = {"defaults.capacity": ["500B", "1KB"]}, {"defaults.capacity": "1KB"}
 
 
@@ -117,6 +118,12 @@ def test_no_difference_outlives_its_baseline(done, figures):
     assert list(done.folder.rglob("*difference*")) == []
 
 
+def test_a_plug_in_s_infinite_gauge_has_no_mean(done):
+    result = done.runs[0].job.result
+    result.write_text(json.dumps(json.loads(result.read_text()) | {"gauges": {"a": float("inf")}}))
+    assert "gauges.a" not in sweep(done.folder).metrics
+
+
 def test_an_unknown_baseline_is_found_before_any_run(tmp_path):
     with pytest.raises(InputError, match="--baseline: unknown strategy label 'lcd'"):
         sweep(tmp_path / "out", baseline="lcd", only=["lce"])
@@ -129,6 +136,9 @@ def test_an_unknown_baseline_is_found_before_any_run(tmp_path):
         ("runs.csv", None, "finish the sweep"),
         ("runs.csv", "", "it is damaged"),
         ("runs.csv", "a,b\n1,2\n", "it is damaged"),
+        ("runs.csv", f"{HEADER}\n1,a,sim,True,,\n1,a,sim,True,,\n", "listed twice"),
+        ("runs.csv", f"{HEADER}\n1,a,sim,True,,\n1,total,,,,\n", "not a run on sim"),
+        ("runs.csv", "error,warnings,simulated,backend,strategy,seed\n,,True,sim,a,1\n", "order"),
         ("report.html", "mine", "did not write this file"),
     ],
 )
