@@ -21,11 +21,11 @@ for _power, _letter in enumerate("kmgt", start=1):
 SECONDS = {
     name: scale
     for scale, names in (
-        (1e-9, "ns nsec nanos nanosecond nanoseconds"),
-        (1e-6, "us µs μs usec micros microsecond microseconds"),
-        (1e-3, "ms msec millis millisecond milliseconds"),
+        (1e-9, "ns nsec nanos nanosec nanosecond nanoseconds"),
+        (1e-6, "us µs μs usec micros microsec microsecond microseconds"),
+        (1e-3, "ms msec millis millisec millisecond milliseconds"),
         (1.0, "s sec secs second seconds"),
-        (60.0, "min minutes"),
+        (60.0, "min minute minutes"),
         (3600.0, "h hours"),
         (86400.0, "d days"),
     )

@@ -63,6 +63,12 @@ _TEXT = (
         r"\A%%MatrixMarket",
         "remove the lines that start with %, and the line of counts below them",
     ),
+    (
+        "the output of the generator Inet",
+        r"\A\d+ \d+\n0\t\d+\t\d+\n1\t\d+\t\d+\n2\t",
+        "remove the line of counts, and the lines of the nodes below it",
+    ),
+    ("Cytoscape's SIF", r"\A(\S+\s(pp|pd)\s\S.*\n)+\Z", _LINKS),
     ("a DIMACS graph", r"^p (edge|sp|col|max|min) \d+ \d+", _LINKS),
     ("FNSS's XML", r"\A(<\?.*\n?)?\s*<topology\b", _by_networkx("fnss.read_topology(FILE)")),
     ("an ns-2 script", r"^\s*(set \w+ \[new Simulator|\$\w+ (du|sim)plex-link)", _LINKS),
@@ -92,6 +98,16 @@ _TEXT = (
     ("an AWS load balancer's log", r"\A(\w+ )?\d{4}-\S+Z \S+ \S+:\d+ \S+ -?[\d.]+ -?\d", _REQUESTS),
     ("an Amazon S3 access log", r"\A[0-9a-f]{64} \S+ \[.*\] \S+ \S+ \S+ REST\.", _REQUESTS),
     ("an HAProxy log", r"\A.* \S+:\d+ \[.*\] \S+ \S+/\S+ (-?\d+/){4}", _REQUESTS),
+    (
+        "a Zeek log",
+        r"\A#separator \\x09$",
+        "convert it: zeek-cut -m ts method host uri status_code response_body_len < FILE > a.tsv",
+    ),
+    (
+        "IIS's own log format",
+        r"\A\S+, [^,\n]+, [\d/]+, [\d:]+, W3SVC\d+, ",
+        f"let IIS log in the W3C format, or {_REQUESTS}",
+    ),
     ("LTSV", r"\A([a-z_]+:[^\t\n]*\t){2,}(time|status|size):", _REQUESTS),
     (
         "a log of key=value pairs",

@@ -31,7 +31,7 @@ TITLES = {
     "node": Titles(),
     "client": Titles(
         ("client_id", "client_ip", "remote_addr", "c_ip"),
-        ("remote_host", "remote_ip", "remote_address", "client_address"),
+        ("remote_host", "remote_ip", "remote_address", "client_address", "client_host"),
         ("user", "user_id", "source_ip"),
         ("host", "ip"),
     ),
@@ -39,25 +39,28 @@ TITLES = {
         _NAMES,
         _KEYS,
         ("id", "cache_key", "cs_uri", "request_url", "client_request_uri", "url_original"),
-        ("page", "resource", "url_path", "request_path", "request"),
+        ("page", "resource", "url_path", "request_path", "request", "cs_uri_path"),
     ),
-    "size": SIZE_TITLES._replace(vaguest=("value_size", "edge_response_bytes", "response_bytes")),
+    "size": SIZE_TITLES._replace(
+        vaguest=("value_size", "edge_response_bytes", "response_bytes", "downstream_content_size")
+    ),
     "class": Titles(("service_class",)),
     "method": Titles(
         ("http_method", "request_method", "cs_method", "verb"),
         ("op", "client_request_method"),
         ("operation",),
+        ("command", "cmd"),
     ),
     "status": Titles(
         ("status_code", "http_status", "response_code", "sc_status"),
         ("response",),
-        ("edge_response_status",),
+        ("edge_response_status", "downstream_status"),
     ),
     "site": Titles(
         ("http_host", "cs_host", "request_host", "client_request_host"),
         ("vhost", "x_host_header", "authority", "url_domain"),
         ("server_name",),
-        ("domain",),
+        ("domain", "s_sitename"),
     ),
     "query": Titles(("cs_uri_query", "query_string", "uri_query", "url_query"), ("args",)),
     "count": Titles(("op_count",)),

@@ -47,6 +47,7 @@ class TraceWorkload(Workload):
             item = self.item_for(name, size)
             self.catalog[name] = listed[name].over(item) if name in listed else item
         self.count, self.start = replay.requests, replay.first
+        self.consulted |= replay.consulted
         if any(tally.spread for tally in replay.tallies.values()):
             self.consulted.add("time_resolution")
         span = replay.last - replay.first

@@ -177,7 +177,9 @@ def _untitled(layout: Layout, raw: RawGraph, guessed: bool) -> list[Record]:
             problem = "this header does not say which columns are a link's two nodes"
             raise InputError(f"{problem}; call them source and target", f"line {number}")
         valued = len(cells) == layout.width > 2 and re.match(r"[-+.]?\d", cells[2])
-        if not records or valued or not nodes.isdisjoint(cells[:2]) or is_number("".join(cells)):
+        numbers = all(map(is_number, " ".join(cells).split()))
+        mostly_text = guessed and len(above) > len(records)
+        if not records or mostly_text or valued or numbers or not nodes.isdisjoint(cells[:2]):
             raise error
     raw.notices += passed_over([(number, line) for number, line, _, _ in above])
     if _states_counts(records, guessed):

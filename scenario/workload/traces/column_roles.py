@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterator, Mapping
 from ...config.errors import InputError
 from ...files.cells import is_clock
 from ...files.columns import Layout, place_columns
-from ...files.titles import Vocabulary, plain_title
+from ...files.titles import Vocabulary, plain_title, split_unit
 from ...files.trace_titles import TITLES
 from .entries import METHODS, is_site
 
 REQUEST_LINE = re.compile(r"([A-Z]+) (\S+)(?: .*)? HTTP/[\d.]+")
 _COMPACT_CLOCK = re.compile(r"[0-2]\d[0-5]\d[0-5]\d")
+_MOMENT = re.compile(r"\d{9}|.*\d{4}.*\d:\d\d:\d\d")  # since 1970, or a date with its time
 _SURE: dict[str, Callable[[str], object]] = {
     "method": lambda cell: cell.upper() in METHODS,
     "status": re.compile(r"[1-5]\d\d(\.0+)?").fullmatch,
@@ -28,13 +29,18 @@ def place_roles(layout: Layout, mapped: Mapping[str, str | int]) -> list[str]:
         return []
     if "name" not in mapped:
         _doubt_name(layout)
-    for column, test in _SURE.items():  # a column called status need not be HTTP's
-        if column not in mapped and not _mostly(test, layout.values(column)):
-            places.pop(column, None)
+    for column in places.keys() & _SURE.keys() - mapped.keys():
+        if not _bears_out(layout, column):
+            del places[column]
+    if "client" in places.keys() - mapped.keys() and not _stated(layout.values("client")):
+        stating = (at for at in _rivals(layout, "client") if _stated(layout.cells(at)))
+        places["client"] = next(stating, places["client"])
     guessed = "count" in places.keys() - mapped.keys()
     if guessed and plain_title(layout.titles[places["count"]]) == "count":
         del places["count"]  # it could be a running count
     _place_date(layout, mapped)
+    if "time" in places.keys() - mapped.keys():
+        _doubt_time(layout)
     names = layout.values("name")
     if _mostly(lambda name: name.startswith("/") or REQUEST_LINE.fullmatch(name), names):
         return [] if "site" in mapped else list(_place_site(layout, mapped))
@@ -43,9 +49,46 @@ def place_roles(layout: Layout, mapped: Mapping[str, str | int]) -> list[str]:
     return []
 
 
+def _stated(cells: list[str]) -> list[str]:
+    return [cell for cell in cells if cell not in ("", "-")]
+
+
 def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:
-    stated = [cell for cell in cells if cell not in ("", "-")]
+    stated = _stated(cells)
     return 2 * sum(bool(test(cell)) for cell in stated) > len(stated)
+
+
+def _rivals(layout: Layout, *columns: str) -> list[int]:
+    """The columns with no role whose titles have one of these meanings, the plainest first."""
+    meanings = enumerate(map(Vocabulary(TITLES).meaning, layout.keywords()))
+    found = sorted((known.vagueness, at) for at, known in meanings if known and known[0] in columns)
+    return [at for _, at in found if at not in layout.places.values()]
+
+
+def _bears_out(layout: Layout, column: str) -> bool:
+    """A column called `status` need not be HTTP's, but one called `sc-status` is."""
+    values, title = layout.values(column), layout.keywords()[layout.places[column]]
+    if _mostly(_SURE[column], values):
+        return True
+    if column == "method" and "GET" in map(str.upper, values):
+        return True
+    one_site = column == "site" and len(set(values)) == 1 and _stated(values)
+    return plain_title(title).startswith(("cs_", "sc_", "s_")) and not one_site
+
+
+def _doubt_time(layout: Layout) -> None:
+    """Beside a column of dates, small numbers that rise and fall say how long requests took."""
+    try:
+        times = [float(cell) for cell in layout.values("time")]
+    except ValueError:
+        return
+    if times == sorted(times) or max(times) >= 1e6 or "date" in layout.places:
+        return
+    for at in _rivals(layout, "time", "date"):
+        if _mostly(_MOMENT.match, layout.cells(at)):
+            layout.places["time"] = at
+            layout.units["time"] = split_unit(layout.keywords()[at])[1]
+            return
 
 
 def _doubt_name(layout: Layout) -> None:
@@ -53,10 +96,8 @@ def _doubt_name(layout: Layout) -> None:
     at, names = layout.places["name"], layout.values("name")
     if len(names) < 3:
         return
-    title, meaning = layout.titles[at], Vocabulary(TITLES).meaning
-    meanings = [meaning(keyword) for keyword in layout.keywords()]
+    title, rivals = layout.titles[at], sorted(_rivals(layout, "name"))
     others = [other for other in range(layout.width) if other not in layout.places.values()]
-    rivals = [other for other in others if (known := meanings[other]) and known.column == "name"]
     varied = [other for other in rivals if len(set(layout.cells(other))) > 1]
     unique = plain_title(title) == "id" and len(set(names)) == len(names)
     numbers = [int(name) for name in names if name.isdecimal() and len(name) < 20]

@@ -10,9 +10,10 @@ from ..trace_options import Format, TraceOptions
 _READS = frozenset(("GET", "GETS", "GET_LEASE", "GAT", "GATS"))
 # HTTP's, and those of key-value caches.
 METHODS = _READS | {
-    *("HEAD", "POST", "PUT", "DELETE", "CONNECT", "OPTIONS", "PATCH", "TRACE", "PURGE"),
+    *("HEAD", "POST", "PUT", "DELETE", "DEL", "CONNECT", "OPTIONS", "PATCH", "TRACE", "PURGE"),
     *("SET", "SET_LEASE", "ADD", "REPLACE", "CAS", "APPEND", "PREPEND", "INCR", "DECR", "TOUCH"),
 }
+_WITH_PORT = re.compile(r"(\d+(?:\.\d+){3}|\[[\da-fA-F:.]+\]):\d+")
 
 # Line, why the row is skipped (or ""), name, time, size, node, client and class.
 # A plain tuple, since the load driver makes one for each request while it measures.
@@ -29,6 +30,7 @@ class Source(NamedTuple):
     time_unit: str | None = None  # if the file says
     names_nodes: bool = False
     dated: bool = False  # its times are dates, and so have no other unit than seconds
+    daily: bool = False  # they are times of day, and start again at midnight
 
 
 def skipper(options: TraceOptions) -> Callable[[str, str], str]:
@@ -52,6 +54,12 @@ def skipper(options: TraceOptions) -> Callable[[str, str], str]:
 def is_site(text: str) -> bool:
     """Whether it is a domain name, perhaps with a port."""
     return re.fullmatch(r"(?:[\w-]+\.)+[^\W\d][\w-]*\.?(?::\d+)?", text) is not None
+
+
+def without_port(client: str) -> str:
+    """A client has another port for each connection."""
+    match = _WITH_PORT.fullmatch(client)
+    return match[1] if match else client
 
 
 def on_site(site: str, name: str) -> str:

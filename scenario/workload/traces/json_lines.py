@@ -11,12 +11,15 @@ from typing import Any
 from ...config.decoding import Head, lines
 from ...config.errors import InputError
 from ...files.columns import Layout
+from ...files.titles import Vocabulary
+from ...files.trace_titles import TITLES
 
 Keys = tuple[str, ...]
 
 # Numbers stay as they are written, so that a long id keeps all its digits.
 _decode = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=lambda _: None).decode
 _DEPTH = 8
+_ESSENTIAL = ("method", "status", "size", "query", "node")
 # A nested field is known by its own name only in the request or the response. `host.name` is no
 # object's name, and `request.size` no object's size.
 _NESTED = re.compile(
@@ -38,12 +41,28 @@ class JsonLines(Layout):
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         used = [(at, self.paths[at]) for at in set(self.places.values())]
+        known = {keys[0] for keys in self.paths}
         for number, line in enumerate(lines(self.path), 1):
             if _has_object(line):
                 record, cells = _object(line, number, self.path), [""] * self.width
+                if not known.issuperset(record):
+                    self._check_new(record.keys() - known, number)
+                    known.update(record)
                 for at, keys in used:
                     cells[at] = _cell(record, keys)
                 yield number, cells
+
+    def _check_new(self, fields: set[str], line: int) -> None:
+        """A field that comes only later is no column, so the requests would be read without it."""
+        meaning = Vocabulary(TITLES).meaning
+        for name in sorted(fields):
+            known = meaning(name)
+            if known and known.column in _ESSENTIAL and known.column not in self.places:
+                problem = (
+                    f"{name!r} could be the {known.column}, but the first objects have no such "
+                    "field; add it to them, or remove it"
+                )
+                raise InputError(problem, f"line {line}", self.path)
 
 
 def is_json_lines(start: Head) -> bool:

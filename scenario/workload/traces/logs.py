@@ -10,7 +10,7 @@ from ...config.decoding import Head, lines
 from ...config.errors import InputError
 from ...files.cells import parse_date
 from ..trace_options import Format, TraceOptions
-from .entries import Entry, Source, is_site, on_site, skipper
+from .entries import Entry, Source, is_site, on_site, skipper, without_port
 
 # The URL ends at its first space, as it did for the server.
 _FORMS: dict[Format, re.Pattern[str]] = {
@@ -26,7 +26,8 @@ _FORMS: dict[Format, re.Pattern[str]] = {
     ),
 }
 _NAMES = {"clf": "Common or Combined Log Format", "squid": "Squid's native log"}
-_JUNK_LINES = 4  # so many are always put up with, and more if they are under a tenth of the log
+_FEW_LINES = 4
+_SUCCESSFUL_GET = re.compile(r"(?=.*\bGET\b).*\b200\b")
 _ADDRESS = re.compile(r"\d+(?:\.\d+){3}|[\da-fA-F]*(?::[\da-fA-F.]*){2,7}")
 
 
@@ -36,6 +37,22 @@ class _Who(NamedTuple):
     client: str
     site: str
     unused: tuple[str, ...]
+
+
+class _Junk:
+    """The lines that do not fit. Other messages in a log cost no request, but some lines do."""
+
+    def __init__(self) -> None:
+        self.lines = self.requests = self.first = 0
+
+    def add(self, line: int, text: str) -> None:
+        self.lines += 1
+        self.requests += _SUCCESSFUL_GET.match(text) is not None
+        self.first = self.first or line
+
+    def is_too_much(self, total: int) -> bool:
+        few = min(_FEW_LINES, total / 3)
+        return self.lines > max(few, total / 10) or self.requests > max(1, total / 100)
 
 
 def log_format(start: Head) -> Format | None:
@@ -73,7 +90,9 @@ def _who(text: str) -> _Who | None:
     elif is_site(last) or re.fullmatch(r"[\w.-]+:\d+" if lead[1:] else r"[\w.-]+(:\d+)?", last):
         site = lead.pop()
     unused = {"the text before the client": bool(lead), "user": words[-1] != "-"}
-    return _Who(client, site, tuple(field for field, stated in unused.items() if stated))
+    return _Who(
+        without_port(client), site, tuple(field for field, stated in unused.items() if stated)
+    )
 
 
 def _notices(kind: Format, start: Head) -> Iterator[str]:
@@ -96,7 +115,7 @@ def read_log(path: Path, start: Head, kind: Format, options: TraceOptions) -> So
     parse_time = parse_date if is_clf else float
 
     def entries() -> Iterator[Entry]:
-        line = junk = first_junk = 0
+        line, junk = 0, _Junk()
         for line, text in enumerate(lines(path, lenient=True), 1):
             match = form(text)
             who = _who(match[1]) if match and is_clf else None
@@ -106,7 +125,7 @@ def read_log(path: Path, start: Head, kind: Format, options: TraceOptions) -> So
                 if not text.endswith("\n"):
                     problem = f"the last line is not {_NAMES[kind]}; is the file cut short?"
                     raise InputError(problem, f"line {line}", path)
-                junk, first_junk = junk + 1, first_junk or line
+                junk.add(line, text)
                 yield line, "malformed", "", None, None, "", "", 1
                 continue
             if who:
@@ -119,14 +138,15 @@ def read_log(path: Path, start: Head, kind: Format, options: TraceOptions) -> So
             try:
                 seconds = parse_time(time)
             except ValueError:
-                reason, junk, first_junk = "malformed", junk + 1, first_junk or line
+                reason = "malformed"
+                junk.add(line, text)
             yield line, reason, name, seconds, None if size == "-" else int(size), "", client, 1
-        if junk > max(_JUNK_LINES, line / 10) and not options.format:
+        if junk.is_too_much(line) and not options.format:
             problem = (
-                f"{junk:,} of its {line:,} lines are not {_NAMES[kind]}, and this is the first; "
-                f'format = "{kind}" skips them'
+                f"{junk.lines:,} of its {line:,} lines are not {_NAMES[kind]}, "
+                f'and this is the first; format = "{kind}" skips them'
             )
-            raise InputError(problem, f"line {first_junk}", path)
+            raise InputError(problem, f"line {junk.first}", path)
 
     notices = tuple(_notices(kind, start))
     return Source(kind, entries, _NAMES[kind], notices, time_unit="s", dated=is_clf)

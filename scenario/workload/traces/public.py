@@ -22,6 +22,7 @@ class Published(NamedTuple):
     size_unit: str = "B"
     variants: tuple[str, ...] = ()  # titles of columns that tell apart objects of one name
     zero_is_unknown: bool = False  # a miss is logged with a size of 0
+    no_name: str = ""  # what stands for the name of a request that has none
     raw_names: bool = False  # a name can hold the separator, and is not quoted
     notice: str = ""
 
@@ -43,6 +44,7 @@ PUBLISHED: dict[Format, Published] = {
         ),
         marks=("cachekey", "optype", "objectsize"),
         time_unit="ms",
+        no_name="-",
         notice="a request for a range of bytes is replayed as one for the whole object",
     ),
     "meta-kv": Published(
@@ -66,7 +68,7 @@ PUBLISHED: dict[Format, Published] = {
     "tencent": Published(
         ("time photo image_format size_category bytes hit terminal response_time",),
         {"photo": "name"},
-        row=r"20\d{12},\w+,\d+,[a-z],\d+,[01],\w+,\d+",
+        row=r"20\d{12},\w+,\d+,\w,\d+,[01],\w+,[\d.]+",
         variants=("image_format", "size_category"),
     ),
     "tragen": Published(("time object size",), size_unit="KB"),

@@ -50,10 +50,19 @@ class Replay:
         self.requests = 0
         self.first = self.last = 0.0
         self.is_timed = not retime and all(file.is_timed for file in files.values())
+        for file in files.values():
+            if self.is_timed and file.is_unsorted:
+                problem = (
+                    "its rows are not in the order of their times; sort them, oldest first, "
+                    "or set workload.rate to replay them in the order that they have"
+                )
+                raise InputError(problem, file=file.path)
         self._paced, self._seed = paced, seed
-        self._max_gap = options.max_gap or max_gap or math.inf
+        self._default_gap = max_gap or math.inf
+        self._max_gap = options.max_gap or self._default_gap
         self._gaps = self._unsampled = 0
         self._longest_gap = 0.0
+        self.consulted: set[str] = set()  # those of `until` and `max_gap` that changed the pass
 
     def __iter__(self) -> Iterator[Timed]:
         """Gaps are cut before the sample is taken, so that a sampled request keeps its time."""
@@ -72,6 +81,7 @@ class Replay:
                 until += own
             if own > latest:
                 if own >= until:
+                    self.consulted.add("until")
                     break
                 if own - latest > long_gap and is_timed:
                     removed += self._gap((own - latest) / speedup) * speedup
@@ -102,6 +112,8 @@ class Replay:
         """How much of a long gap is taken out."""
         self._longest_gap = max(self._longest_gap, seconds)
         self._gaps += seconds > self._max_gap
+        if seconds > min(self._max_gap, self._default_gap):
+            self.consulted.add("max_gap")
         return max(0.0, seconds - self._max_gap)
 
     def file_notices(self, node: str) -> Iterator[str]:

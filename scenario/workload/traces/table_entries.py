@@ -20,7 +20,7 @@ from ...files.columns import Layout
 from ..class_mix import MAX_CLASS
 from ..trace_options import COLUMNS, TraceOptions
 from .column_roles import REQUEST_LINE
-from .entries import Entry, on_site, skipper
+from .entries import Entry, on_site, skipper, without_port
 from .public import Published
 
 _MAX_COUNT = 1_000_000
@@ -39,9 +39,11 @@ class TableReader:
             raise InputError(f"size: {error}", f"line {layout.start}", layout.path) from None
         parse_date = self._date_parser(options)
         self.dated = parse_date is not None
+        self.daily = parse_date is parse_clock
         self._parse_time = parse_date or self._parse_number
         self._pointed = layout.has_pointed_ids()
         self._request_lines = any(map(REQUEST_LINE.fullmatch, layout.values("name")))
+        self._ported = any(without_port(client) != client for client in layout.values("client"))
         # An absent column reads the empty cell that is added to each row.
         self._at = {column: layout.places.get(column, -1) for column in COLUMNS}
         self._variants = [layout.places[title] for title in published.variants]
@@ -78,7 +80,8 @@ class TableReader:
         request_lines, pointed = self._request_lines, self._pointed
         composed = site_at >= 0 or query_at >= 0 or bool(self._variants)
         unit, zero = self._size_unit, None if self._published.zero_is_unknown else 0
-        reason, count = "", 1
+        no_name, ported = self._published.no_name, self._ported
+        count = 1
         for line, cells in self._layout.rows():
             cells.append("")
             name = cells[name_at].strip()
@@ -89,12 +92,17 @@ class TableReader:
                 reason = skip(method, cells[status_at]) if name else "malformed"
             elif http:
                 reason = skip(cells[method_at], cells[status_at])
+            else:
+                reason = ""
+            if no_name and name == no_name:
+                reason, name = "with no name", ""
             if composed and name:
                 name = self._whole_name(name, cells)
             column, time, size, service_class = "count", None, None, 1
             try:
                 if count_at >= 0:
-                    count = _parse_whole(cells[count_at].strip(), _MAX_COUNT)
+                    count = _parse_whole(cells[count_at].strip(), _MAX_COUNT, least=0)
+                    reason = reason if count else "with a count of 0"
                 if not reason:
                     if not name:
                         column = "name"
@@ -123,6 +131,8 @@ class TableReader:
             except ValueError as error:
                 raise InputError(f"{column}: {error}", f"line {line}", self._layout.path) from None
             node, client = cells[node_at].strip(), cells[client_at].strip()
+            if ported:
+                client = without_port(client)
             entry = line, reason, name, time, size, node, client, service_class
             yield entry
             if count > 1:
@@ -148,7 +158,7 @@ class TableReader:
         return parse_bytes(with_point(text) if self._commas else text) or zero
 
 
-def _parse_whole(text: str, most: int) -> int:
-    if not (number := parse_number(text)).is_integer() or not 1 <= number <= most:
-        raise ValueError(f"{text!r} is not a whole number from 1 to {most:,}")
+def _parse_whole(text: str, most: int, least: int = 1) -> int:
+    if not (number := parse_number(text)).is_integer() or not least <= number <= most:
+        raise ValueError(f"{text!r} is not a whole number from {least} to {most:,}")
     return int(number)

@@ -55,6 +55,7 @@ def read_table(path: Path, start: Head, kind: Format | None, options: TraceOptio
         unit if unit in SECONDS else None,
         "node" in layout.places,
         reader.dated,
+        reader.daily,
     )
 
 

@@ -2,10 +2,10 @@
 
 import contextlib
 import itertools
+import operator
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from operator import itemgetter
 from pathlib import Path
 
 from ...config.errors import InputError
@@ -18,6 +18,7 @@ from .entries import Entry
 Timed = tuple[float, Entry]
 
 LATE_START = 86_400.0  # a trace that starts later than this is moved to start at 0
+_DAY = SECONDS["d"]
 _RESTART = 600.0  # a step back of more than this may be a new clock
 _LATE_ROWS = 100  # no more than these in a row are taken for long downloads
 # Dates since 1973 are this large in each unit, and no count of seconds is. Windows and .NET count
@@ -71,8 +72,11 @@ class TraceFile:
         self._unit = self._find_unit()
         self.start = self._first * self._unit  # in seconds, by the file's own clock
         self._zero = self._first
-        stated = options.time_resolution
-        self._tick = (self._find_tick() if stated is None else stated) if self.is_timed else 0.0
+        self._tick, self.is_unsorted = 0.0, False
+        if self.is_timed:
+            stated, (stamps, rows) = options.time_resolution, self._survey()
+            self._tick = self._find_tick(set(stamps), rows) if stated is None else stated
+            self.is_unsorted = _is_unsorted(stamps)
         self.count_from(self.start if self.start > LATE_START else 0.0)
 
     def count_from(self, start: float) -> None:
@@ -121,17 +125,21 @@ class TraceFile:
                 return SECONDS.get(name, 1e-7)
         return 1.0
 
-    def _find_tick(self) -> float:
-        """How coarse the clock is, by its first stamps; 0 if it is fine."""
-        stamps: set[float] = set()
-        rows = 0
+    def _survey(self) -> tuple[list[float], int]:
+        """The first stamps, in seconds and in the file's order, and how many rows were read."""
+        stamps, different, rows = [], set(), 0
         with contextlib.suppress(InputError):  # which the check reports, if it gets that far
             for entry in itertools.islice(self.source.entries(), _ROWS_SURVEYED):
                 rows += 1
                 if entry[3] is not None:
-                    stamps.add(entry[3] * self._unit)
-                    if len(stamps) == _STAMPS_SURVEYED:
+                    stamps.append(entry[3] * self._unit)
+                    different.add(stamps[-1])
+                    if len(different) == _STAMPS_SURVEYED:
                         break
+        return stamps, rows
+
+    def _find_tick(self, stamps: set[float], rows: int) -> float:
+        """How coarse the clock is; 0 if it is fine."""
         is_date = self.source.dated or self.start > LATE_START
         if len(stamps) < 2 and rows < _ROWS_SURVEYED and not is_date:
             return 0.0  # the whole trace is one burst, which was meant as one
@@ -148,14 +156,19 @@ class TraceFile:
 
     def _stamped(self, tally: Tally) -> Iterator[Timed]:
         zero, unit, short = self._zero, self._unit, MAX_OBJECT_NAME // 4
-        latest = (self._first - zero) * unit
+        latest, daily = (self._first - zero) * unit, self.source.daily
         (entries,) = itertools.tee(self.source.entries(), 1)  # to look ahead in
         for entry in entries:
             if (entry[1] or len(entry[2]) > short) and _skipped(entry, tally):
                 continue
             time = (entry[3] - zero) * unit  # type: ignore[operator]
             if time >= latest:
-                latest = time
+                if daily and time > latest + _DAY / 2 and zero < self._zero:
+                    tally.steps_back += 1  # a late row from before midnight
+                else:
+                    latest = time
+            elif daily and time < latest - _DAY / 2:
+                zero, latest = zero - _DAY, time + _DAY
             elif time < latest - _RESTART and self._is_reset(entries, zero + latest / unit):
                 tally.restarts += 1
                 zero += (time - latest) / unit
@@ -186,7 +199,7 @@ class TraceFile:
         To read a busy second at once would make the load driver late.
         """
         tick, long_runs, counts = self._tick, self._long_runs, self._run_lengths()
-        for time, run in itertools.groupby(self._stamped(tally), itemgetter(0)):
+        for time, run in itertools.groupby(self._stamped(tally), operator.itemgetter(0)):
             rest = iter(run)
             first, second = next(rest), next(rest, None)
             if second is None:
@@ -210,8 +223,19 @@ class TraceFile:
 
     def _run_lengths(self) -> Iterator[tuple[float, int]]:
         """From a second reader, for runs that are too long to hold."""
-        for time, run in itertools.groupby(self._stamped(Tally()), itemgetter(0)):
+        for time, run in itertools.groupby(self._stamped(Tally()), operator.itemgetter(0)):
             yield time, sum(1 for _ in run)
+
+
+def _is_unsorted(stamps: list[float]) -> bool:
+    """A log has rows that are a little late, and a clock that is reset steps back only once."""
+    steps = [b - a for a, b in itertools.pairwise(stamps) if a != b]
+    falls = sum(step < 0 for step in steps)
+    if falls < 4 or 3 * falls < len(steps):
+        return False
+    far = max((max(stamps) - min(stamps)) / 10, 2.0)
+    lags = map(operator.sub, itertools.accumulate(stamps, max), stamps)
+    return 2 * sum(lag > far for lag in lags) > len(stamps) or falls == len(steps)
 
 
 def _skipped(entry: Entry, tally: Tally) -> bool:

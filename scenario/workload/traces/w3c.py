@@ -1,5 +1,6 @@
 """W3C extended logs, as IIS and CloudFront write them: a table whose header is `#Fields:`."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -59,7 +60,14 @@ def w3c_layout(path: Path, start: Head) -> W3cLog:
     number, fields = next(((n, _fields(line)) for n, line in start if _fields(line)), (0, []))
     if not fields:
         raise InputError("a W3C extended log needs a #Fields: line", file=path)
-    layout = W3cLog(path, "", number, len(fields), fields)
+    # A field that is logged only later, such as the query, must be a column too.
+    later = (_fields(line) for line in lines(path, lenient=True) if line.startswith("#"))
+    titles = fields + [
+        field
+        for field in dict.fromkeys(itertools.chain.from_iterable(later))
+        if field not in fields
+    ]
+    layout = W3cLog(path, "", number, len(titles), titles)
     layout.above = [(n, line) for n, line in start if n < number and line[0] not in "#`"]
     for line, text in layout.above:
         if len(_split(text)) == len(fields):
