@@ -149,5 +149,6 @@ def _renumber(descriptors: Sequence[int], numbers: Sequence[int]) -> None:
 
 
 if __name__ == "__main__":
+    die_with_parent()  # if it is stopped, it does not notice the socket closing
     os.set_blocking(0, True)
     ForkServer(socket.socket(fileno=0)).run()
