@@ -85,7 +85,8 @@ def test_a_bundle_from_another_python_imports_under_ours(tmp_path):
     """From 3.13 on, the driver's aiohttp comes without the typing_extensions that 3.11 needs."""
     driver, packages = other_pythons()[-1], tmp_path / "packages"
     pip = driver, "-m", "pip", "install", "--quiet", "--no-compile", "--target", packages
-    done = subprocess.run([*pip, *NEEDED, "packaging", "networkx"], capture_output=True, text=True)
+    imported = "packaging", "networkx", "numpy"  # by the driver, on its way to the bundle
+    done = subprocess.run([*pip, *NEEDED, *imported], capture_output=True, text=True)
     if done.returncode:
         missing(f"{driver} needs pip and a package index: {done.stderr[-300:]}")
     (packages / "cachemesh").symlink_to(ROOT)

@@ -192,6 +192,7 @@ async def test_a_daemon_is_killed_revived_and_frozen_on_its_host(tmp_path):
         await sees(1)
         await network.revive("b")
         await network.connect("b")
+        await network.set_clock(0.0, running=True)  # until then, it waits for the network to start
         await sees(3)
         await network.freeze("c", True)
         network.clients["b"].tell(Ping)  # no request is there to meet it
