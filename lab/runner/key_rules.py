@@ -116,7 +116,11 @@ def _price(run: RunFacts, key: Key) -> Any:
 
 def _eviction(run: RunFacts, key: Key) -> Any:
     def roomy(node: str) -> Any:
-        return run.no_cache(node) or (run.holds_everything(node) and "large enough for the catalog")
+        if reason := run.no_cache(node):
+            return reason
+        if run.workload_only and run.nodes[node].capacity < run.smallest:
+            return "too small for any object"
+        return run.holds_everything(node) and "large enough for the catalog"
 
     return run.built_in and (_policy_unasked(run, key) or _each_node(run, key, roomy))
 
@@ -195,6 +199,14 @@ def _statuses(run: RunFacts, key: Key) -> Any:
 def _size_unit(run: RunFacts, key: Key) -> Any:
     plain = all(run.trace_ignores(size_unit=unit) for unit in ("B", "KB") if run.table.trace)
     return plain and "the trace has no sizes that are bare numbers"
+
+
+def _until(run: RunFacts, key: Key) -> Any:
+    return "until" not in run.workload.consulted and "the trace ends before that time"
+
+
+def _max_gap(run: RunFacts, key: Key) -> Any:
+    return "max_gap" not in run.workload.consulted and "the trace has no gap that is so long"
 
 
 def _moving(run: RunFacts, key: Key) -> Any:
@@ -283,6 +295,17 @@ def _controller_fault(run: RunFacts, key: Any) -> Any:
     return fault not in run.plan.faults and f"{run.kind} has no controller"
 
 
+def _late_fault(run: RunFacts, key: Any) -> Any:
+    faults = run.scenario.table.faults
+    late = (run.outlasts(fault.fault.at - run.workload.start) for fault in faults)
+    return faults and all(late) and "the workload ends before the first fault"
+
+
+def _no_caches(run: RunFacts, key: Key) -> Any:
+    plain = run.kind in ON_PATH and key[-1] not in ("kind", "parallel")
+    return plain and run.built_in and not run.caches and "no request meets a cache"
+
+
 def _no_negatives(run: RunFacts, key: Key) -> Any:
     sent = run.option("parallel") or run.option("eager") or run.scenario.faults
     return run.built_in and not sent and "it is the price of negative requests, and none are sent"
@@ -340,6 +363,8 @@ RULES: list[tuple[str, Rule]] = [
     ("workload.zipf.moving", _moving),
     ("workload.rate workload.arrivals workload.speedup", _times),
     ("workload.limit", _limit),
+    ("workload.until", _until),
+    ("workload.max_gap", _max_gap),
     ("workload.zipf.contents", _other_contents),
     ("workload.zipf.alpha workload.zipf.ranking workload.zipf.half_life", _one_object),
     ("workload.zipf.q", _one_object),
@@ -349,6 +374,7 @@ RULES: list[tuple[str, Rule]] = [
     ("strategies.*.hold strategies.*.period", _late_expiry),
     ("strategies.*.lifetime", _default_lifetime),
     ("strategies.*.memory", _memory),
+    ("strategies.*.*", _no_caches),
     (
         "strategies.*.scale strategies.*.calibration",
         lambda run, _: run.kind == "crc" and run.option("mu") == 1 and "space is free at mu = 1",
@@ -370,6 +396,16 @@ RULES_FOR_SWEEPS: list[tuple[str, Rule]] = [
     ("NODE.capacity budget.total budget.share", _ample_capacity),
     ("NODE.gateway", _daemons_only),
     ("workload.zipf.contents", _contents),
+    ("faults", _late_fault),
+    (
+        "workload.expire",
+        lambda run, _: (
+            run.built_in
+            and run.lifetimes
+            and run.outlasts(min(run.lifetimes))
+            and "the workload ends before any lifetime does"
+        ),
+    ),
     ("dilation", lambda run, _: run.on == "sim" and "nodes take no time on sim"),
     ("hosts containers", _back_end),
 ]

@@ -89,6 +89,10 @@ class RunFacts:
     def largest(self) -> int:
         return max(item.size for item in self.workload.catalog.values())
 
+    @cached_property
+    def smallest(self) -> int:
+        return min(item.size for item in self.workload.catalog.values())
+
     def bypassed(self, node: str) -> str | None:
         """Why no request would meet a cache at this node, if that is so."""
         if not self.workload_only:

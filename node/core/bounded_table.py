@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -24,6 +24,21 @@ class BoundedTable(OrderedDict[K, V]):
         if len(self) > self._limit:
             self.popitem(last=False)
             self._forgot()
+
+    def copy(self) -> "BoundedTable[K, V]":
+        table = BoundedTable[K, V](self._limit, self._forgot)
+        table.update(self)
+        return table
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For the module `copy`. OrderedDict's own would leave out the limit."""
+        return BoundedTable, (self._limit, self._forgot), None, None, iter(self.items())
+
+    def __or__(self, other: Any) -> Any:
+        return dict(self) | other
+
+    def __ror__(self, other: Any) -> Any:
+        return other | dict(self)
 
     def put(self, key: K, value: V) -> V:
         """Set a row, and count that as a use."""

@@ -80,7 +80,7 @@ class Commands:
         node = self._node
         made = sum(origin.sent for origin in node.origins.values() if origin)
         return {
-            "node": dict(node.counters) | self.process_counters(),
+            "node": _by_text(node.counters) | self.process_counters(),
             "links": {name: link.meter.totals() for name, link in node.links.items()},
             "access": node.accounts.access(),
             "ledger": node.ledger.reading(node.faces, node.links, made, asker),
@@ -88,7 +88,7 @@ class Commands:
                 "objects": len(node.store.copies),
                 "bytes": node.store.used,
                 "pending": node.forwarder.readers,
-                "own": dict(node.gauges),
+                "own": _by_text(node.gauges),
                 "round_trips": {name: link.round_trip for name, link in node.links.items()},
             },
         }
@@ -116,3 +116,8 @@ class Commands:
     def _sent(self) -> dict[str, Tally]:
         faces = [link.face for link in self._node.links.values() if link.face is not None]
         return {face.name: (face.session, face.sent) for face in faces}
+
+
+def _by_text(values: dict[Any, Any]) -> dict[str, Any]:
+    """A plug-in may count by any key, such as a number of hops."""
+    return {str(key): value for key, value in values.items()}

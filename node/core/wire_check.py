@@ -30,7 +30,11 @@ class WireCheck:
                 raise self._error(kind, "it is in `messages`, but is no subclass of Message")
             if tags.setdefault(tag := kind.__struct_config__.tag, kind) is not kind:
                 raise self._error(kind, f"another message has the type {tag!r}; rename it")
-            for field in structs.fields(kind):
+            try:
+                fields = structs.fields(kind)
+            except NameError as error:
+                raise self._error(kind, f"in the type of one of its fields, {error}") from None
+            for field in fields:
                 try:
                     msgspec.msgpack.Decoder(field.type)
                 except TypeError as error:
@@ -53,14 +57,17 @@ class WireCheck:
             raise self._error(kind, problem)
         return body
 
-    def check(self, face: Face, message: Any) -> None:
+    def check(self, face: Face, message: Any) -> Message:
+        """Returns what to send, which no later change to a plug-in's own message can spoil."""
         kind = type(message)
         if face.link is None and kind not in (Data, Nack, Answer):
             raise self._error(kind, "the face is a client's, and not a neighbour's")
         if kind is Data:
             self.encode(structs.replace(message, payload=b""))
         elif kind is not Answer:
-            self.encode(message)
+            body = self.encode(message)
+            return message if kind in LINK_MESSAGES else self.decode(body)
+        return message
 
     def _error(self, kind: Any, problem: str) -> MessageError:
         name = getattr(kind, "__name__", repr(kind))
@@ -71,8 +78,7 @@ class CheckedFace(Face):
     wire: WireCheck
 
     def send(self, message: Message, counted: bool = True) -> None:
-        self.wire.check(self, message)
-        super().send(message, counted)
+        super().send(self.wire.check(self, message), counted)
 
 
 def _bad_field(record: Struct, path: str = "") -> str | None:

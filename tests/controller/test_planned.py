@@ -214,3 +214,19 @@ def test_a_demand_file_is_read_and_one_that_names_nothing_is_refused(tmp_path):
     (tmp_path / "demand.csv").write_text("node,name,rate\nc,other,1\n")
     with pytest.raises(InputError, match=r"strategies\.it\.demand.*no demand"):
         make_plan(scenario, "it")
+
+
+@pytest.mark.parametrize("kind", ["plan-diverse", "plan-local"])
+@pytest.mark.parametrize("lifetime", [0.0001, 0.1])  # the first ends on the way
+async def test_a_plan_does_not_fetch_expired_copies_for_ever(kind, lifetime, tmp_path):
+    """A fill takes longer than the interval, so there would always be one under way."""
+    links = chain("o", "a", "b", delay="1ms", bandwidth="10Mbit")
+    rows = [(n, "ab"[n % 2], "xyz"[n % 3], 100_000) for n in range(6)]
+    workload = {"pace": "open", "lifetime": lifetime, "expire": True}
+    scenario = scenario_of(
+        tmp_path, links, rows, {"kind": kind, "interval": 0.05}, workload=workload
+    )
+    async with simulated(scenario) as network:
+        network.call_at(network.now() + 20, pytest.fail, "the run has not ended")
+        await drive(network)
+        assert 0 < total(network, "fill_outside_bytes") <= 6 * 100_000

@@ -107,6 +107,7 @@ class Planned(Strategy):
         self._filling = FillQueue(node)
         self._lent: set[str] = set()  # kept only until their new holder has asked for them
         self._taken: set[str] = set()  # asked for by fills since the last survey
+        self._expiring: set[str] = set()  # fetched once, and brought back only by a request
         self._patience: Timer | None = None  # set while this node's fills wait for its loans
         self._fills: list[Place] = []
         self._orders: list[Place] = []
@@ -159,6 +160,8 @@ class Planned(Strategy):
         self._note_size(transfer.name, head.info)
         if self.directory.get(transfer.name) == self.node.name:
             transfer.keep(evict=False)  # its fill has yet to start or failed, or it has expired
+            if self.node.store.expire and head.info.lifetime:
+                self._expiring.add(transfer.name)
         return b""
 
     def stored(self, copy: Copy) -> None:
@@ -215,6 +218,9 @@ class Planned(Strategy):
     def _carry_out(self) -> None:
         node, orders, self._orders = self.node, self._orders, []
         self._lent = {row.name for row in orders if row.source == node.name} - self._taken
+        # If each plan fetched expired copies again, the network might never be quiescent.
+        self._expiring = {name for name in self._expiring if self.directory.get(name) == node.name}
+        orders = [row for row in orders if row.name not in self._expiring]
         # Copies from other caches come first, since those may be waiting for them to be taken.
         self._fills = [row for row in orders if row.holder == node.name]
         self._fills.sort(key=lambda row: row.source == node.origin_of(row.name))

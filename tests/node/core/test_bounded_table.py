@@ -1,3 +1,4 @@
+import copy
 import operator
 
 import pytest
@@ -29,3 +30,13 @@ def test_rows_may_be_assigned_while_they_are_gone_through():
     for key in table:
         table[key] *= 2
     assert table == {"a": 2, "b": 4}
+
+
+@pytest.mark.parametrize("duplicate", [BoundedTable.copy, copy.copy, copy.deepcopy])
+def test_a_copy_has_the_rows_and_the_bound(duplicate):
+    table = BoundedTable(2)
+    table.update(a=1, b=2)
+    other = duplicate(table)
+    other["c"] = 3
+    assert (table, other) == ({"a": 1, "b": 2}, {"b": 2, "c": 3})
+    assert table | other == {"c": 3} | table == {"a": 1, "b": 2, "c": 3}

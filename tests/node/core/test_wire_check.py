@@ -85,6 +85,7 @@ def test_the_error_names_the_class_and_the_field(forward, problem, tmp_path):
     [
         ("Credit", "pass", "another message has the type 'credit'"),
         ("Odd", "value: list | tuple", "its field `value`"),
+        ("Odd", "value: Unknown", "in the type of one of its fields, name 'Unknown'"),
     ],
 )
 def test_a_class_that_no_neighbour_could_decode_fails_the_start(name, body, problem, tmp_path):
@@ -93,6 +94,14 @@ def test_a_class_that_no_neighbour_could_decode_fails_the_start(name, body, prob
     )
     with pytest.raises(lab.RunError, match=f"cannot send {name}: {problem}"):
         run(scenario, tmp_path)
+
+
+@pytest.mark.parametrize("on", ["sim", "local"])
+def test_a_message_is_sent_as_it_was_when_it_was_checked(on, tmp_path):
+    forward = "hint = Hint(['x']); node.emit(up, hint); hint.names.append(0.5)"
+    receive = "self.node.counters[len(message.names)] += 1"
+    summary, _ = run(with_plug_in(tmp_path, forward, receive), tmp_path, on)
+    assert summary["counters"]["1"] == 4
 
 
 def test_a_message_arrives_as_a_copy_in_the_receiver_s_own_class(tmp_path):
