@@ -336,7 +336,7 @@ class Node:
             face = Face(role, handle, room, self.outbox, link, session)
         else:
             face = CheckedFace(role, handle, room, self.outbox, link, session)
-            face.wire = self.wire
+            face.wire, face.clock = self.wire, self.clock
         self.faces[face] = None
         return face
 

@@ -15,6 +15,7 @@ from ...protocol.commands import Answer
 from ...protocol.errors import MessageError
 from ...protocol.framing import MAX_FRAME, encode
 from ...protocol.messages import LINK_MESSAGES, Data, Message, Nack
+from ..clock import Clock
 from .face import Face
 
 _REFUSED = (msgspec.MsgspecError, TypeError, ValueError, OverflowError, RecursionError)
@@ -76,9 +77,18 @@ class WireCheck:
 
 class CheckedFace(Face):
     wire: WireCheck
+    clock: Clock
 
     def send(self, message: Message, counted: bool = True) -> None:
-        super().send(self.wire.check(self, message), counted)
+        try:
+            super().send(self.wire.check(self, message), counted)
+        except MessageError as error:
+            self.clock.later(0.0, _raise, error)  # in case the plug-in catches it
+            raise
+
+
+def _raise(error: Exception) -> None:
+    raise error
 
 
 def _bad_field(record: Struct, path: str = "") -> str | None:

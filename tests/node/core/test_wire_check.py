@@ -55,6 +55,7 @@ def test_a_float_in_an_int_field_fails_the_run(on, tmp_path):
     [
         ("node.emit(up, Unlisted())", "Unlisted: it is missing from the strategy's `messages`"),
         ("node.clock.later(0, node.emit, up, Hint([1]))", "Hint: its field `names`"),
+        ("try: node.emit(up, Hint([1]))\n        except Exception: pass", "Hint: its field"),
     ],
 )
 def test_a_message_that_the_wire_would_refuse_fails_the_run(forward, problem, on, tmp_path):
