@@ -161,15 +161,16 @@ class ContainerNetwork(SocketNetwork):
         async with self._turn:
             self._release_ports(services)
             with self._log.open("ab") as log:
-                process = await asyncio.create_subprocess_exec(
-                    *("/bin/sh", "-c", '"$@" </dev/null; exit', "sh", *command),
+                # Before 0.24, uvloop's own way leaves spare copies of the pipe in the process.
+                process = subprocess.Popen(
+                    ["/bin/sh", "-c", '"$@" </dev/null; exit', "sh", *command],
                     cwd=self._folder,
                     stdin=self._tie,
                     stdout=log,
                     stderr=log,
                     start_new_session=True,
                 )
-            if await process.wait():
+            if await asyncio.to_thread(process.wait):
                 raise self._failure(what)
 
     def _failure(self, what: str) -> RunError:
