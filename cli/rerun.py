@@ -82,6 +82,8 @@ def _print(done: "Rerun", brief: bool) -> None:
             )
         if rows[_ROWS:]:
             print(f"{len(rows) - _ROWS:,} more differ.")
+        if not summary["simulated"] and any(row.verdict == DIFFERS for row in rows):
+            print("The bounds are fixed. With few requests or messages, chance can exceed them.")
         if comparison.untimed:
             print(f"Timings are not checked: {comparison.untimed}.")
     for remark in done.remarks:

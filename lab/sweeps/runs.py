@@ -1,6 +1,8 @@
 """A finished sweep: its runs, and what can be estimated from them."""
 
+import contextlib
 import itertools
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -101,7 +103,7 @@ class Sweep:
 
     def estimate(self, metric: str, label: str, values: Values) -> Estimate | None:
         """Over the seeds of one point."""
-        return mean_of(metric, self.runs_at(label, values))
+        return mean_of(metric, self.runs_at(label, self._point(metric, values)))
 
     def difference(
         self, metric: str, label: str, values: Values, baseline: str | None = None
@@ -111,7 +113,27 @@ class Sweep:
         for name in (label, baseline):
             if name not in self.labels:
                 raise unknown("strategy label", name, self.labels)
-        return difference_of(metric, self.runs_at(label, values), self.runs_at(baseline, values))
+        point = self._point(metric, values)
+        return difference_of(metric, self.runs_at(label, point), self.runs_at(baseline, point))
+
+    def _point(self, metric: str, values: Values) -> Values:
+        """The values as the sweep has them, since 10000 is "10KB". A mistake gets a warning."""
+        if all(run.figure(metric) is None for run in self.runs):
+            warnings.warn(str(unknown("metric", metric, self.metrics)), stacklevel=3)
+        points = self.points()
+        if values in points or plain(values) in points:
+            return values
+        with contextlib.suppress(KeyError, ValueError):
+            wanted = self._comparable(plain(values))
+            for point in points:
+                if self._comparable(point) == wanted:
+                    return point
+        warnings.warn(f"no run has {dict(values)}; the sweep has {self.vary}", stacklevel=3)
+        return values
+
+    def _comparable(self, values: Values) -> dict[str, Any]:
+        units = {key: dimension(key, self.vary[key]) for key in values}
+        return {k: unit.parse(values[k]) if unit else values[k] for k, unit in units.items()}
 
     def amounts(self, values: Values) -> dict[str, float]:
         """The sizes, times and bandwidths among them, as numbers under their columns' names."""

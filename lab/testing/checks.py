@@ -79,7 +79,8 @@ async def run_concurrent(
     """With no faults, every request is answered, and nothing is lost or waited for in vain."""
     network, outcomes, audit = await _run(scenario, prefetches)
     for outcome in outcomes:
-        require(not outcome.reason, "a request failed with no fault", _about(outcome))
+        hint = "; does `request` always call `reader.proceed`?" * ("timeout" in outcome.reason)
+        require(not outcome.reason, "a request failed with no fault", _about(outcome) + hint)
     lost = audit["origin_bytes"]["lost"] or audit["link_cost"]["lost"]
     require(not lost, "bytes were lost with no fault", audit)
     for name, host in network.hosts.items():

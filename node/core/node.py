@@ -274,6 +274,8 @@ class Node:
 
         If the source is itself being filled, `cause` must be larger than that fill's.
         """
+        if not isinstance(source, str):  # it would find no route there, and ask the origin
+            raise TypeError(f"the source of a fill is a node's name, not a {type(source).__name__}")
         return self.forwarder.fill(name, size, source, hold, cause, evict)
 
     @property
@@ -303,6 +305,8 @@ class Node:
 
     def emit(self, face: Face, message: Message, settles: bool = True) -> None:
         """Send to a neighbour or a client. On a face that has closed, nothing happens."""
+        if not isinstance(face, Face):
+            raise TypeError(f"`emit` needs a face, such as one of `neighbours`, not {face!r}")
         face.send(message, counted=settles)
 
     def route(self, message: Routed) -> bool:

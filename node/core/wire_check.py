@@ -24,6 +24,8 @@ _REFUSED = (msgspec.MsgspecError, TypeError, ValueError, OverflowError, Recursio
 class WireCheck:
     def __init__(self, node: str, own: tuple[type[Message], ...]) -> None:
         self._node = node
+        if isinstance(own, type):
+            raise self._error(own, f"`messages` must be a tuple, such as ({own.__name__},)")
         self._known = {*LINK_MESSAGES, *own}
         tags: dict[Any, type] = {kind.__struct_config__.tag: kind for kind in LINK_MESSAGES}
         for kind in own:

@@ -148,3 +148,13 @@ def test_a_folder_that_gives_no_page_is_left_alone(name, text, message, done):
     said = CliRunner().invoke(app, ["report", str(done.folder)])
     assert message in str(said.exception) and isinstance(said.exception, InputError)
     assert text is None or path.read_text() == text
+
+
+@pytest.mark.parametrize("find", [lab.Sweep.estimate, lab.Sweep.difference])
+def test_equal_sizes_are_one_point_and_a_slip_gets_a_warning(find, original):
+    expected = find(original, "hit_ratio", "lcd", POINT)
+    assert find(original, "hit_ratio", "lcd", {"defaults.capacity": 1000}) == expected is not None
+    with pytest.warns(match=r"no run has .*7KB.*the sweep has .*500B"):
+        assert find(original, "hit_ratio", "lcd", {"defaults.capacity": "7KB"}) is None
+    with pytest.warns(match="did you mean 'hit_ratio'"):
+        assert find(original, "hitratio", "lcd", POINT) is None

@@ -136,3 +136,16 @@ def test_each_node_and_each_life_has_state_of_its_own(where, tmp_path, monkeypat
     for _ in range(2):
         assert run(scenario, tmp_path)[0]["gauges"] == {"a": {"seen": 2}, "m": {"seen": 1}}
     sys.modules.pop("mine", None)
+
+
+@pytest.mark.parametrize(
+    ("slip", "problem"),
+    [
+        ({"forward": "node.fill('/o/z', 10, up)"}, "is a node's name, not a CheckedFace"),
+        ({"forward": "node.emit(up.name, Hint([]))"}, "`emit` needs a face"),
+        ({"forward": "pass\n\n    messages = (Hint)"}, r"must be a tuple, such as \(Hint,\)"),
+    ],
+)
+def test_a_natural_slip_is_named(slip, problem, tmp_path):
+    with pytest.raises(lab.RunError, match=problem):
+        run(with_plug_in(tmp_path, **slip), tmp_path)
