@@ -196,7 +196,7 @@ def test_a_sweep_ends_if_its_scheduler_dies(dask, path, tmp_path):
 def test_a_dask_worker_with_other_source_is_refused(dask, path, tmp_path):
     other = tmp_path / "other" / "cachemesh"
     for folder in provenance.FOLDERS:
-        shutil.copytree(ROOT / folder, other / folder, ignore=shutil.ignore_patterns("*.pyc"))
+        shutil.copytree(ROOT / folder, other / folder)
     (other / "__init__.py").touch()
     with (other / "node" / "strategies" / "lce.py").open("a") as file:
         file.write("# changed\n")

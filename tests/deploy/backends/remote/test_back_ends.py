@@ -47,7 +47,13 @@ exec {} "${{@/127.0.0.1::/127.0.0.1:7777:}}"
 """
 
 
-@pytest.mark.parametrize(("name", "labels"), [("crc", "crc"), ("facility", "oc3n,occ")])
+@pytest.mark.parametrize(
+    ("on", "name", "labels"),
+    [
+        *((on, "crc", "crc") for on in ("containers", "ssh")),  # Slurm's is in a batch script
+        *((on, "facility", "oc3n,occ") for on in ("containers", "ssh", "slurm")),
+    ],
+)
 def test_papers(name, labels, site, on, tmp_path):
     """Their other labels ask nothing more of a back end, and run on `local`."""
     results = site.measure(VECTORS / name / "scenario.toml", tmp_path, "--on", on, "--only", labels)
@@ -77,14 +83,7 @@ def installed_wheel(tmp_path_factory):
 def test_an_installed_wheel_ships_plug_ins_and_emulates_delay(
     site, on, scenario, check_plug_ins, installed_wheel, tmp_path
 ):
-    arguments = (
-        "--on",
-        on,
-        "--only",
-        "mine",
-        "--set",
-        "hosts.emulate=true",
-    )
+    arguments = "--on", on, "--only", "mine", "--set", "hosts.emulate=true"
     check_plug_ins(site.measure(scenario, tmp_path / "out", *arguments, env=installed_wheel))
     assert "listens on" in (tmp_path / "out/mine/logs/origin-1.log").read_text()
 

@@ -12,6 +12,11 @@ pytestmark = pytest.mark.slow
 
 OUTSIDE = "env", "--unset=SLURM_JOB_ID", "--unset=SLURM_JOB_NODELIST"
 LONG = "--set", "workload.pace=open", "--only", "mine"
+SEQUENTIAL = """
+topology = { source = "line:4" }
+strategies = { none = {} }
+workload = { zipf = { requests = 150, contents = 9 }, origins = ["n0"], pace = "sequential" }
+"""
 
 
 def command(scenario, *arguments):
@@ -28,6 +33,12 @@ def submit(slurm, folder, line, *options):
 
 def machines(folder, label):
     return json.loads((folder / "out" / label / "logs/machines.json").read_text())
+
+
+def delayed_acknowledgements(slurm):
+    """Of the network that `srun` is in, which has none of the nodes' links."""
+    names, values = slurm.shell("grep ^TcpExt /proc/net/netstat").splitlines()
+    return int(dict(zip(names.split(), values.split(), strict=True))["DelayedACKs"])
 
 
 def test_outside_an_allocation_it_says_what_to_type(slurm, scenario, tmp_path):
@@ -55,6 +66,13 @@ def test_a_driver_that_is_itself_a_step_needs_no_machines_named(slurm, scenario,
     done = slurm.run(*OUTSIDE, "salloc", "-N2", "srun", "-N1", "-n1", *line, cwd=tmp_path)
     assert done.returncode == 0 and "Slurm chooses the machines" in done.stderr, done.stderr
     assert list(machines(tmp_path, "mine")) == ["m1", "m2"]
+
+
+def test_requests_do_not_wait_for_tcp_s_delayed_acknowledgements(slurm, tmp_path):
+    (tmp_path / "s.toml").write_text(SEQUENTIAL)
+    before = delayed_acknowledgements(slurm)
+    slurm.measure(tmp_path / "s.toml", tmp_path / "out", "--on", "slurm")
+    assert delayed_acknowledgements(slurm) - before < 100  # each costs a request 40 ms
 
 
 def test_a_python_that_is_not_there_and_a_job_that_is_over_are_named(slurm, scenario, tmp_path):
