@@ -357,7 +357,7 @@ class Forwarder:
     ) -> bool:
         """See `Node.fill`."""
         fill = self._unasked(Fill, name)
-        fill.steer, fill.began = Steer(source, cause, fill=True), self._clock.now
+        fill.steer = Steer(source, cause, fill=True)
         if self._store.stale:
             fill.make_conditional(None)
         if not fill.keep(size, hold, evict):
@@ -388,7 +388,10 @@ class Forwarder:
 
     def _unasked(self, kind: type[T], name: str) -> T:
         window, deadline = self._limits.window, self._clock.now + TIMEOUT
-        return kind(self._store, self._clock, name, [], window, window, deadline)
+        transfer = kind(self._store, self._clock, name, [], window, window, deadline)
+        if isinstance(transfer, Fill):
+            transfer.began = self._clock.now
+        return transfer
 
     # 5. Verify, and 6. store
 

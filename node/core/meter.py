@@ -6,6 +6,7 @@ from typing import Any
 from ...protocol.framing import encode
 from ...protocol.messages import Data, Interest, Message
 
+_NOT_CONTROL = ("transfer", "background", "measurement")
 _EMPTY_NOTE = len(encode(b""))
 _EMPTY_PAIR = len(encode((b"", None)))
 
@@ -34,7 +35,8 @@ class Meter:
         return sum(count for count, _ in self._types.values())
 
     def totals(self) -> dict[str, object]:
-        control = [totals for kind, totals in self._types.items() if kind.traffic == "control"]
+        # A plug-in's message may have a field that is called `traffic` too, and so hides the class.
+        control = [t for kind, t in self._types.items() if kind.traffic not in _NOT_CONTROL]
         return {
             "messages": {
                 kind.__struct_config__.tag: {"count": count, "bytes": size}

@@ -6,7 +6,6 @@ the interest, and whoever answers pushes the object to the access node.
 """
 
 import functools
-import itertools
 from collections.abc import Callable
 from typing import Annotated, Literal
 
@@ -41,6 +40,15 @@ class Ask(Routed, frozen=True):
     service_class: Annotated[int, Meta(ge=0, le=255)] = 1
 
 
+def _number(reader: Reader) -> int:
+    """Short on the wire, never `_FILL`, and the same in each attempt."""
+    return reader.request % 65535 + 1
+
+
+def _cause(access: str, number: int) -> int:
+    return stable_hash(number, access) % 2**32
+
+
 class Hash(Strategy):
     Options = HashOptions
     messages = (Ask, Push)
@@ -54,14 +62,14 @@ class Hash(Strategy):
     def interest(self, reader: Reader) -> None:
         # Steer it at once, so that it skips the look-up in a cache that cannot have the object.
         if reader.at_access and not self.node.is_origin(reader.name) and not self._asks(reader):
-            reader.steer = self._steer(reader.name)
+            reader.steer = self._steer(reader)
 
     def request(self, reader: Reader) -> None:
         reader.state = None
         if self._asks(reader):
             self.direct.ask(reader)
         else:
-            reader.proceed(self._steer(reader.name))
+            reader.proceed(self._steer(reader))
 
     def reached(self, reader: Reader) -> None:
         origin = self.node.origin_of(reader.name)
@@ -74,6 +82,9 @@ class Hash(Strategy):
     def data(self, transfer: Transfer, head: Head) -> bytes:
         if transfer.state == _HOME:
             transfer.keep(hold=self.options.hold)
+            cause = self.direct.causes.pop(transfer.name, 0) if transfer.fill else 0
+            if transfer.copy is not None:
+                transfer.copy.cause = cause
         return b""
 
     def receive(self, face: Face, message: Push) -> None:
@@ -92,9 +103,9 @@ class Hash(Strategy):
             return False
         return self.direct.is_detour(reader.name)
 
-    def _steer(self, name: str) -> Steer | None:
-        home = self.home(name) if self.node.origin_of(name) else None
-        return None if home is None else Steer(home)
+    def _steer(self, reader: Reader) -> Steer | None:
+        home = self.home(reader.name) if self.node.origin_of(reader.name) else None
+        return None if home is None else Steer(home, self.direct.cause(reader))
 
     def _home(self, name: str) -> str | None:
         """Rendezvous hashing: when a cache comes or goes, only its own names move."""
@@ -112,8 +123,10 @@ class Direct(Pusher):
         self._senders = functools.lru_cache(maxsize=4096)(
             lambda origin, to: node.distances().route(origin, to)
         )
-        self._numbers = itertools.count(_FILL + 1)
         self.waiting: dict[int, tuple[Reader, Timer]] = {}
+        # At a home, by name: the request whose miss brings a fill. If a fault makes that request
+        # ask again, it must not hit its own copy.
+        self.causes = node.table()
 
     def is_detour(self, name: str) -> bool:
         node, origin = self._node, self._node.origin_of(name)
@@ -121,8 +134,15 @@ class Direct(Pusher):
             return False
         return home not in self._senders(origin, node.name)
 
+    def cause(self, reader: Reader) -> int:
+        """Names the fill that an earlier attempt of this request may have brought."""
+        again = self._multicast and reader.since is not None
+        return _cause(self._node.name, _number(reader)) if again else 0
+
     def ask(self, reader: Reader) -> None:
-        node, name, number = self._node, reader.name, next(self._numbers)
+        node, name, number = self._node, reader.name, _number(reader)
+        if number in self.waiting:
+            self._go_through_home(number)
         home = self._home(name) or ""
         reader.explain(f"asks its home node, {home}; after a miss, the origin answers directly")
         self.waiting[number] = reader, node.clock.watch(PATIENCE / 2, self._time_out, number)
@@ -158,6 +178,8 @@ class Direct(Pusher):
         node, origin = self._node, self._node.origin_of(ask.name)
         node.counters["searches"] += 1
         node.store.missed(ask.name, ask.service_class)
+        if self._multicast:
+            self.causes.put(ask.name, _cause(ask.access, ask.number))
         if origin is None or not node.route(replace(ask, to=origin, sender=node.name)):
             self._answer(ask)  # with the nack that an interest would get
 
@@ -198,4 +220,5 @@ class Direct(Pusher):
         reader, timer = self.waiting.pop(number)
         timer.cancel()
         home = self._home(reader.name)
-        reader.proceed(None if home is None else Steer(home))
+        reader.since = reader.arrived
+        reader.proceed(None if home is None else Steer(home, self.cause(reader)))

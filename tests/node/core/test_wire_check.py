@@ -149,3 +149,9 @@ def test_each_node_and_each_life_has_state_of_its_own(where, tmp_path, monkeypat
 def test_a_natural_slip_is_named(slip, problem, tmp_path):
     with pytest.raises(lab.RunError, match=problem):
         run(with_plug_in(tmp_path, **slip), tmp_path)
+
+
+def test_a_field_called_traffic_does_not_hide_a_control_message(tmp_path):
+    outside = "class Load(Message):\n    traffic: int"
+    scenario = with_plug_in(tmp_path, "node.emit(up, Load(1))", outside=outside, more=", Load")
+    assert run(scenario, tmp_path)[0]["control"]["messages"] == 4

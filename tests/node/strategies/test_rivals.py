@@ -1,6 +1,7 @@
 """2-LRU, GRD and the routings of hash, against cases worked by hand."""
 
 import pytest
+from schedules import random_scenario, simulate
 
 from support import chain, run, scenario_of
 
@@ -122,3 +123,9 @@ def test_the_home_takes_its_look_up_time_on_a_miss_too(routing, tmp_path):
     _, summary, rows = with_home("h", FORKED, tmp_path, routing, lookup="3ms")
     assert float(rows[0]["latency_ms"]) == pytest.approx(27 + 3, abs=0.01)
     assert summary["counters"]["searches"] == 2
+
+
+@pytest.mark.parametrize(("seed", "name"), [(5313, "c5"), (20111, "c2"), (20493, "c2")])
+async def test_a_retry_that_meets_its_own_multicast_fill_is_still_a_miss(seed, name):
+    _, verdicts = await simulate(random_scenario(seed, {"kind": "hash", "routing": "multicast"}))
+    assert [o.status for _, o in verdicts if o.request.name == name] == ["miss"]
