@@ -72,6 +72,11 @@ def at_least(value: float) -> Range:
     return value, math.inf
 
 
+def above(value: float) -> Range:
+    """A tie does not bear out a claim to be better."""
+    return math.nextafter(value, math.inf), math.inf
+
+
 def spread(count: int, low: float, high: float) -> list[float]:
     """Evenly over a range. On a random network, this stands for a uniform draw at each node."""
     return [low + (high - low) * (number + 0.5) / count for number in range(count)]

@@ -12,7 +12,7 @@ from .claims import (
     Experiment,
     Figure,
     Settings,
-    at_least,
+    above,
     combined,
     cut,
     percent_more,
@@ -33,14 +33,14 @@ def _backbone(
     objects: int = 10_000,
     capacity: float = 875,
     kind: str = "geometric",
-    each: int = 2,
+    each: float = 2,
 ) -> dict[str, Any]:
     """In the paper's units. A node makes `each` requests per object, on average."""
     names = [f"n{number}" for number in range(nodes)]
     capacities, users = spread(nodes, capacity * 6 / 7, capacity * 8 / 7), spread(nodes, 10, 90)
     stream(0, "users").shuffle(users)
     contents = objects // _SCALE
-    requests = each * nodes * contents
+    requests = round(each * nodes * contents)
     return {
         "topology.source": f"{kind}:{nodes}",
         "nodes": {
@@ -83,13 +83,16 @@ _VERSION_2 = Claim(
     "Savings, % over version 2's",
     "above 0",
     percent_more(_saved("crc"), _saved("crc-2")),
-    at_least(0),
+    above(0),
     "Figures 3.7, 3.10",
 )
 _CHOICES = {
     "10000, small world": _backbone(kind="small-world"),
     "10000, a fifth of the capacity": _backbone(capacity=175),
     "10000, 3 times the demand": _backbone(each=6) | {"strategies.crc-2": None},
+    # Far past the paper's axis, so that Cache All is saturated as the paper describes.
+    "100000, a fifth of the capacity": _backbone(objects=100_000, capacity=175, each=0.4)
+    | {"strategies.crc-2": None},
 }
 _SATURATED = dict.fromkeys(("10000", *_CHOICES), (2, 3))
 OBJECTS = Experiment(
@@ -221,7 +224,7 @@ ERRORS = replace(
             "The first less the second, points",
             "above 0",
             combined(lambda a, b: a - b, _DEMAND, _DURATION),
-            dict.fromkeys(("50", "100"), at_least(0)),
+            dict.fromkeys(("50", "100"), above(0)),
         ),
     ],
     curves={"wrong demand": _DEMAND, "wrong durations": _DURATION},

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from .claims import Claim, Experiment, Settings, at_least, cut, metric, spread
+from .claims import Claim, Experiment, Settings, above, cut, metric, spread
 
 _PRICE, _SECONDS, _OBJECTS = 0.135, 300, 10  # as in the scenario
 
@@ -13,7 +13,7 @@ def _demand(each: int) -> Settings:
 
 
 def _cut(title: str, ours: str, theirs: str, most: int | None, source: str) -> Claim:
-    paper, bounds = (f"up to {most}", (most, most)) if most else ("above 0", at_least(0))
+    paper, bounds = (f"up to {most}", (most, most)) if most else ("above 0", above(0))
     return Claim(title, paper, cut("cost.total", ours, theirs), bounds, f"Figure {source}")
 
 

@@ -7,6 +7,7 @@ from .claims import (
     Experiment,
     Figure,
     Settings,
+    above,
     at_least,
     combined,
     metric,
@@ -96,7 +97,7 @@ USERS = replace(
     name="occ-users",
     axis="Requests per station",
     points={f"{n}": {**_cells(each=n), "optimum": True} for n in (10, 25, 50, 100)},
-    claims=[_NEAR, _alone("", "4.4", "above 1", at_least(1))],
+    claims=[_NEAR, _alone("", "4.4", "above 1", above(1))],
     curves={"OCC": ratio(_PAID, _TOGETHER), "non-collaborative": ratio(_ALONE, _TOGETHER)},
 )
 

@@ -12,7 +12,16 @@ CAPACITIES = Experiment(
     "ocr",
     axis="Files that fit",
     points={f"{files}": {"defaults.capacity": f"{files}KB"} for files in (200, 800, 1600)},
-    alternatives={_AT_800[1]: {"workload.cost": _SKEWED}},
+    alternatives={
+        _AT_800[1]: {"workload.cost": _SKEWED},
+        # What stays in the cache at the end is never paid for, which favours OCR in a short run.
+        "1600, 3 times the requests": {
+            "defaults.capacity": "1600KB",
+            "workload.zipf.requests": 27_000,
+            "strategies.fifo": None,
+            "strategies.fhpf": None,
+        },
+    },
     small={
         "defaults.capacity": "16KB",
         "workload.zipf.contents": 60,

@@ -9,7 +9,7 @@ from .claims import (
     Figure,
     Settings,
     Trial,
-    at_least,
+    above,
     combined,
     cut,
     metric,
@@ -145,7 +145,7 @@ TRAFFIC = replace(
             "Service cost with parallel look-up, % over serial's",
             "above 0",
             percent_more(_COST["parallel"], _COST["serial"]),
-            at_least(0),
+            above(0),
         ),
         Claim(
             "Our demotions, % of the service cost of no caching",

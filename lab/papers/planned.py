@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from .claims import Claim, Experiment, Figure, Settings, at_least, combined, metric, percent_less
+from .claims import Claim, Experiment, Figure, Settings, above, combined, metric, percent_less
 
 _CATALOG_BYTES = 5000 * 5005  # as in the scenario, on average
 _PLANNERS = "plan-diverse", "plan-local"
@@ -29,7 +29,7 @@ def _claims(outside: str, cached: str, local: str) -> list[Claim]:
             "Bytes from outside, % under `plan-local`'s",
             "far less",
             percent_less(*map(_outside, _PLANNERS)),
-            at_least(0),
+            above(0),
         ),
         Claim("Bytes from outside, % of all", outside, _outside("plan-diverse")),
         Claim("Catalog cached, %", cached, metric("plan-diverse", "catalog_share", 100)),

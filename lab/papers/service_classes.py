@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ...scenario.config.seeds import stream
 from ..results import REQUESTS, Results
-from .claims import Claim, Csv, Experiment, Figure, Settings, Trial, at_least, metric, points_over
+from .claims import Claim, Csv, Experiment, Figure, Settings, Trial, above, metric, points_over
 
 _RECORDS, _EPOCH, _EPOCHS = 100, 1680, 6  # as in the scenario
 _RULES = "ggdh", "idh", "dh"
@@ -173,12 +173,12 @@ HITS = Experiment(
                 f"Class {number}: hit ratio, points over H-PBPS's",
                 "above 0",
                 _ahead("h-exd-ahp", f"classes.{number}.hit_ratio"),
-                at_least(0),
+                above(0),
             )
             for number in range(1, 5)
         ),
-        Claim("All classes", "above 0", _ahead("h-exd-ahp", "hit_ratio"), at_least(0)),
-        Claim("All, with `admission`", "above 0", _ahead("step-17", "hit_ratio"), at_least(0)),
+        Claim("All classes", "above 0", _ahead("h-exd-ahp", "hit_ratio"), above(0)),
+        Claim("All, with `admission`", "above 0", _ahead("step-17", "hit_ratio"), above(0)),
     ],
     plotted="Hit ratio (%)",
     curves={label: metric(label, "hit_ratio", 100) for label in _SCORERS},
