@@ -20,7 +20,11 @@ def _of_network(label: str, formula: Callable[[int], float]) -> Figure:
 # Proposition 1
 
 _FIT = 16  # objects in the cache, and in each phase: the proof's 1/α
-_ONLINE = {"crc-paper": "CRC, the paper's constants", "crc": "CRC", "cache-all": "Cache All"}
+_ONLINE = {
+    "crc-paper": "CRC, the paper's constants",
+    "crc": "CRC, our calibration",
+    "cache-all": "Cache All",
+}
 
 
 def star(clients: int) -> Settings:

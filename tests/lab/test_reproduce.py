@@ -11,7 +11,7 @@ from cachemesh.lab.papers.claims import Claim, Csv, metric, ratio
 from cachemesh.lab.papers.reproduction import EXPERIMENTS, SMALL, document, reproduce
 from cachemesh.lab.sweeps.statistics import Estimate
 from cachemesh.scenario.loading import from_document, load
-from support import cachemesh, read_csv
+from support import ROOT, cachemesh, read_csv
 
 # One of each paper's, and those with a method of their own.
 CHIEF = {"crc", "occ", "oc3n", "ocr", "service-classes", "parallel", "parallel-traffic", "planned"}
@@ -58,6 +58,18 @@ def test_each_point_is_a_sound_scenario(name, tmp_path):
         keys = document(experiment, point(1) if callable(point) else point, tmp_path)
         scenario = from_document(keys, experiment.scenario)
         assert all(deploy.make_plan(scenario, label).configs for label in scenario.strategies)
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_each_point_and_claim_is_in_the_docs(name):
+    experiment = EXPERIMENTS[name]
+    pages = "".join(page.read_text() for page in (ROOT / "docs" / "papers").glob("*.md"))
+    table = pages.partition(f"\n`{name}`. SIMULATED")[2].split("\n\n")[1]
+    points = [*experiment.points, *experiment.alternatives]
+    assert f"| Paper | {' | '.join(points)} |" in table
+    for claim in experiment.claims:
+        assert f"| {claim.title} | {claim.source or experiment.source} | {claim.paper} |" in table
+        assert not isinstance(claim.bounds, dict) or claim.bounds.keys() <= set(points)
 
 
 def test_crc_is_compared_by_the_hops_that_it_saves(quick):
