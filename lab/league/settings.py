@@ -47,10 +47,11 @@ class Grid(NamedTuple):
 def grids(duration: float) -> list[Grid]:
     """For a workload of so many seconds."""
     duration = max(duration, 1)
-    spans = (None, _rounded(duration / 3), _rounded(duration / 10))
+    spans = (None, *(_rounded(duration / parts) for parts in (3, 10, 30)))
+    rates = tuple(_rounded(times / duration) for times in (0.03, 0.3, 3, 10, 30))
     return [
-        Grid(("two-lru",), "length", (0.25, 0.5, 1, 2, 4)),
-        Grid(("grd",), "beta", tuple(_rounded(times / duration) for times in (0.3, 3, 10, 30))),
+        Grid(("two-lru",), "length", (0.125, 0.25, 0.5, 1, 2, 4, 8)),
+        Grid(("grd",), "beta", rates),
         Grid(("hash", "hash-asymmetric", "hash-multicast"), "eviction", ("lru", "lfu", "s3fifo")),
         Grid(("crc", "crc-load"), "lifetime", spans),
         Grid(("occ", "oc3n", "ripple"), "period", spans),
