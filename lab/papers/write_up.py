@@ -85,7 +85,7 @@ def draw(done: Reproduction) -> None:
     samples = {label: values for label, values in samples.items() if values}
     with drawing(6.4, 3.6, mark) as (figure, axes):
         lines = [
-            axes.ecdf(values, **line(index) | {"marker": ""})
+            axes.ecdf(values, markersize=0, **line(index))
             for index, values in enumerate(samples.values())
         ]
         axes.set(xlabel=experiment.plotted, ylabel="Share of the seeds")
