@@ -13,7 +13,7 @@ import pytest
 from cachemesh.scenario import InputError, load
 from cachemesh.scenario.inspection import inspect
 from cachemesh.scenario.loading import from_document
-from support import CASES, run
+from support import CASES, missing, run
 
 FILES = CASES / "files"
 
@@ -152,13 +152,14 @@ def follow(program, path):
     """Run the command that the refusal gives, and inspect the file that it writes."""
     command, written = re.search(f": ({program} .*> (.+))", advice_on(path)).groups()
     if not shutil.which(program):
-        pytest.skip(f"{program} is not installed")
+        missing(f"{program} is not installed")
     subprocess.run(command.replace("FILE", path.name), shell=True, check=True, cwd=path.parent)
     return inspect(path.parent / written)
 
 
 @pytest.mark.parametrize(
-    ("name", "program", "links"), [("as-rel.txt", "grep", 4), ("net.dot", "gv2gml", 3)]
+    ("name", "program", "links"),
+    [("as-rel.txt", "grep", 4), pytest.param("net.dot", "gv2gml", 3, marks=pytest.mark.slow)],
 )
 def test_the_command_for_a_foreign_topology_works(name, program, links, tmp_path):
     found = follow(program, Path(shutil.copy(FILES / name, tmp_path)))
