@@ -1,6 +1,7 @@
 """Adaptive against the best rival in each setting, as the tables of docs/strategies/adaptive.md.
 
-python benchmarks/adaptive.py cost|pace [SETTING ...] [--trace nasa.csv] [--seed N] [--on local]
+python benchmarks/adaptive.py cost|pace [SETTING ...] [--trace nasa.csv] [--seed N]
+    [--on local] [--dilate N]
 """
 
 import argparse
@@ -108,7 +109,7 @@ def cost(setting: Setting, given: argparse.Namespace) -> list[str]:
 def pace(setting: Setting, given: argparse.Namespace) -> list[str]:
     cut_down(document := document_of(setting, given))
     sequential = measure(document, {"kind": "adaptive"})  # it costs the same on every back end
-    document["workload"]["pace"] = "open"
+    document["workload"]["pace"], document["dilation"] = "open", given.dilate
     runs = [measure(document, {"kind": kind}, given.on) for kind in ("adaptive", "hash", "occ")]
     means = (f"{s['latency_ms']['mean']:.1f}" + " \\*" * (not s["trusted"]) for s in runs)
     return [f"{runs[0]['cost']['total'] / sequential['cost']['total']:.3f}", *means]
@@ -127,6 +128,7 @@ def main() -> None:
     parser.add_argument("--trace", type=Path, help="the NASA settings need it")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--on", default="local", help="the back end for `pace`")
+    parser.add_argument("--dilate", type=float, default=1, help="the time dilation for `pace`")
     given = parser.parse_args()
     if unknown := set(given.settings) - SETTINGS.keys():
         parser.error(f"no such setting: {', '.join(sorted(unknown))}")

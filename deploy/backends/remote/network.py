@@ -128,8 +128,8 @@ class RemoteNetwork(SocketNetwork):
         self.warnings[:] = [text for text in self.warnings if not text.startswith("closed pace")]
         if self._pace == "closed" and idle > _IDLE_SHARE:
             self.warnings.append(
-                f"closed pace: {idle:.0%} of the time went on reaching the driver, so fewer "
-                "requests were in flight than concurrency says, and throughput is too low"
+                f"closed pace: {idle:.0%} of the time was spent between the driver and its agents, "
+                "so fewer requests were in flight than `concurrency`, and throughput is too low"
             )
         return await super().counters()
 

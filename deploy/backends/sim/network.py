@@ -38,7 +38,7 @@ from .faults import SimFaults
 T = TypeVar("T")
 Event = tuple[Callable[..., None], tuple[Any, ...]]
 
-_EVENTS_A_TURN = 20_000  # then the event loop gets a turn, for Ctrl-C and the progress bar
+_EVENTS_PER_TURN = 20_000  # then the event loop gets a turn, for Ctrl-C and the progress bar
 
 
 def _stand_in(value: object) -> bytes:
@@ -118,7 +118,7 @@ class SimNetwork(Network):
         self._events: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._at_once: deque[Event] = deque()
         self._serial = 0
-        self._budget = _EVENTS_A_TURN
+        self._budget = _EVENTS_PER_TURN
         self._in_flight = 0
         self._stirred: dict[Host, None] = {}  # those that may be busy
         self._consumers: dict[str, Consumer] = {}
@@ -232,7 +232,7 @@ class SimNetwork(Network):
             else:
                 raise RunError("the simulation stopped with requests unanswered")
             action(*arguments)
-        self._budget = _EVENTS_A_TURN
+        self._budget = _EVENTS_PER_TURN
         return False
 
     def consumer(self, node: str) -> Consumer:

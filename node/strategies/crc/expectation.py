@@ -12,7 +12,7 @@ from ...core.node import Node
 from .._shared.windows import Windows
 from .messages import Demand, Share
 
-_SHARES_A_MESSAGE = 300
+_SHARES_PER_MESSAGE = 300
 _SUM_DELAY = 0.02  # so that children's sums leave in one message
 
 
@@ -189,5 +189,5 @@ class Given(Expectation):
 
     def _send(self, parent: Face, shares: dict[str, Share]) -> None:
         items = list(shares.items())
-        for start in range(0, len(items), _SHARES_A_MESSAGE):
-            self.node.emit(parent, Demand(dict(items[start : start + _SHARES_A_MESSAGE])))
+        for start in range(0, len(items), _SHARES_PER_MESSAGE):
+            self.node.emit(parent, Demand(dict(items[start : start + _SHARES_PER_MESSAGE])))
