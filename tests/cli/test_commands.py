@@ -16,6 +16,7 @@ from support import CACHEMESH, ROOT, cachemesh, read_csv, wait_for
 FEW = ("--set", "workload.zipf.requests=60")
 
 
+@pytest.mark.slow
 def test_the_demo_measures_seven_strategies_on_geant(tmp_path):
     done = cachemesh("demo", *FEW, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -35,6 +36,7 @@ def test_the_demo_measures_seven_strategies_on_geant(tmp_path):
         assert json.loads(summary.read_text())["failed"] == 0
 
 
+@pytest.mark.slow
 def test_results_are_replaced_only_when_asked(tmp_path):
     demo = ("demo", "--on", "sim", *FEW, "--out", tmp_path)
     (tmp_path / "notes.txt").write_text("mine")

@@ -27,6 +27,7 @@ def clock(folder):
     ]
 
 
+@pytest.mark.slow
 def test_an_untouched_network_gives_a_vectors_answers(tmp_path):
     vector = VECTORS / "facility"
     for table in vector.glob("*.csv"):

@@ -5,10 +5,10 @@ import pytest
 from cachemesh import lab
 from support import VECTORS, check_vector, read_csv, run, scenario_of, shared
 
-BACKENDS = ["sim", "local"]
+BACKENDS = ["sim", pytest.param("local", marks=pytest.mark.slow)]
 
 
-@pytest.mark.parametrize("on", ["sim", pytest.param("local", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("on", BACKENDS)
 @pytest.mark.parametrize(("name", "labels"), [("crc", 4), ("crc-variants", 9), ("facility", 4)])
 def test_papers(name, labels, on, tmp_path):
     results = lab.run(VECTORS / name / "scenario.toml", on=on, out=tmp_path, report=False)
