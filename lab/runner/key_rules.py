@@ -209,7 +209,7 @@ def _max_gap(run: RunFacts, key: Key) -> Any:
     return "max_gap" not in run.workload.consulted and "the trace has no gap that is so long"
 
 
-def _moving(run: RunFacts, key: Key) -> Any:
+def _one_client(run: RunFacts, key: Key) -> Any:
     return len(run.workload.clients) == 1 and "there is only one client node"
 
 
@@ -360,7 +360,7 @@ RULES: list[tuple[str, Rule]] = [
     ("workload.time_resolution", _time_resolution),
     ("workload.statuses", _statuses),
     ("workload.size_unit", _size_unit),
-    ("workload.zipf.moving", _moving),
+    ("workload.zipf.moving workload.zipf.weights", _one_client),
     ("workload.rate workload.arrivals workload.speedup", _times),
     ("workload.limit", _limit),
     ("workload.until", _until),

@@ -32,6 +32,7 @@ class ZipfTable(Table, frozen=True, kw_only=True):
     ranking: Literal["shared", "by-node"] = "shared"
     half_life: Span | None = None
     moving: MovingTable | None = None
+    weights: dict[str, Positive] | None = None  # of the access nodes' shares of the requests
 
 
 class CrowdTable(Table, frozen=True, kw_only=True):

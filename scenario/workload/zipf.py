@@ -3,9 +3,11 @@
 import bisect
 import itertools
 import math
+import statistics
 from array import array
 from collections.abc import Iterator, Sequence
 
+from ..config.errors import InputError
 from ..config.seeds import stream
 from .catalog import Listing
 from .workload import DEFAULT_RATE, MovingTable, Request, Workload, ZipfTable
@@ -84,6 +86,7 @@ class ZipfWorkload(Workload):
         self.count, self._moving = zipf.requests, zipf.moving
         self.duration = zipf.requests / (self.table.rate or DEFAULT_RATE)
         self.access_nodes = set(self.clients)
+        self._weights = self._client_weights(zipf.weights)
         # Over the first rank's, so that they cannot all underflow.
         ranks = ((rank + zipf.q) / (1 + zipf.q) for rank in range(1, len(self._names) + 1))
         weights = array("d", (rank**-zipf.alpha for rank in ranks))
@@ -104,6 +107,17 @@ class ZipfWorkload(Workload):
         else:
             self._popularity = dict.fromkeys(self.clients, popularity(None))
 
+    def _client_weights(self, given: dict[str, float] | None) -> dict[str, float]:
+        """Each node's requests, as a multiple of an even share."""
+        if given is None:
+            return dict.fromkeys(self.clients, 1.0)
+        for node in sorted(given.keys() ^ set(self.clients)):
+            problem = "is not one of the clients" if node in given else "is a client with no weight"
+            raise InputError(f"{node!r} {problem}", "workload.zipf.weights")
+        most = max(given.values())  # so that the sum cannot overflow
+        mean = statistics.fmean(weight / most for weight in given.values())
+        return {node: given[node] / most / mean for node in self.clients}
+
     def _births(self, half_life: float) -> list[float]:
         draws, earliest = stream(self.seed, "births"), -_HEAD_START * half_life
         births = [draws.uniform(earliest, self.duration) for _ in self._names]
@@ -115,8 +129,13 @@ class ZipfWorkload(Workload):
         objects, nodes = stream(self.seed, "objects"), stream(self.seed, "clients")
         moving = self._moving
         only = self.clients[0] if len(self.clients) == 1 else None
+        even = len(set(self._weights.values())) == 1
+        bounds = list(itertools.accumulate(self._weights.values()))
         for number, time in zip(range(self.count), self.times(), strict=False):
-            node = only or nodes.choice(self.clients)
+            if even:  # `choices` would give a seed other requests than stored results have
+                node = only or nodes.choice(self.clients)
+            else:
+                (node,) = nodes.choices(self.clients, cum_weights=bounds)
             if moving and nodes.random() < moving.share:
                 node = self.clients[int(time / moving.every + 1e-9) % len(self.clients)]
             name = self._names[self._popularity[node].pick(objects.random(), time)]
@@ -132,16 +151,18 @@ class ZipfWorkload(Workload):
             for popularity in set(self._popularity.values())
         }
         rates = {node: rows[popularity] for node, popularity in self._popularity.items()}
-        if self._moving is None:
-            return rates
-        weights = self._weights(self._moving)
-        return {n: {name: weights[n] * rate for name, rate in rates[n].items()} for n in rates}
+        weights = self._with_turns(self._moving) if self._moving else self._weights
+        return {
+            node: row if weights[node] == 1 else {n: weights[node] * r for n, r in row.items()}
+            for node, row in rates.items()
+        }
 
-    def _weights(self, moving: MovingTable) -> dict[str, float]:
+    def _with_turns(self, moving: MovingTable) -> dict[str, float]:
         """Each node's requests over the whole run, as a multiple of an even share."""
-        count, weights = len(self.clients), dict.fromkeys(self.clients, 0.0)
+        count = len(self.clients)
+        weights = {node: (1 - moving.share) * own for node, own in self._weights.items()}
         rounds, rest = divmod(self.duration, count * moving.every)
         for turn, node in enumerate(self.clients):
             stay = rounds * moving.every + min(max(rest - turn * moving.every, 0), moving.every)
-            weights[node] += 1 - moving.share + moving.share * count * stay / self.duration
+            weights[node] += moving.share * count * stay / self.duration
         return weights

@@ -141,6 +141,30 @@ def test_a_wrong_workload(keys, problem):
         workload(**keys)
 
 
+@pytest.mark.parametrize(
+    ("moving", "rates"),
+    [({}, {"n1": 75, "n2": 25}), ({"moving": {"every": 10, "share": 0.6}}, {"n1": 60, "n2": 40})],
+)
+def test_nodes_share_the_requests_by_their_weights(moving, rates):
+    weighted = workload({"weights": {"n2": 2, "n1": 6}, **moving}, rate=100)
+    assert {n: sum(row.values()) for n, row in weighted.rates().items()} == pytest.approx(rates)
+    asked = Counter(request.node for request in weighted.requests())
+    assert {node: count / 200 for node, count in asked.items()} == pytest.approx(rates, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("weights", "problem"),
+    [
+        ({"n1": 1}, "'n2' is a client with no weight"),
+        ({"n0": 1, "n1": 1, "n2": 1}, "'n0' is not one of the clients"),
+        ({"n1": 0, "n2": 1}, ""),
+    ],
+)
+def test_each_client_needs_a_weight_and_no_other_node_has_one(weights, problem):
+    with pytest.raises(InputError, match=f"workload.zipf.weights.*{problem}"):
+        workload({"weights": weights})
+
+
 def test_moving_clients_take_turns_in_their_order():
     zipf = {"requests": 4000, "moving": {"every": "10s", "share": 0.7}}
     moving = workload(zipf, clients=["n0", "n2", "n1"], rate=100)
