@@ -1,16 +1,24 @@
 """A `sim` network for tests, which checks as it goes what a run takes on trust."""
 
 import asyncio
+import itertools
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from ...deploy.backends.sim.network import Host, SimNetwork, Wire
 from ...deploy.plan import Plan
 from ...node.store.store import Copy
+from ...node.timers import Timer
 from ...protocol.framing import FrameReader, frame
 from ...protocol.messages import Message
 
 _TURNS = 25  # of the event queue in one wait: half a million events
+_AT_ONCE = 100_000  # timers with no delay that a node may set in one run
+_RESTLESS = (
+    "the network never becomes quiescent: messages go round in a loop, or a timer of "
+    "`clock.later` always sets another (use `clock.at` for periodic work)"
+)
 
 
 class CheckError(AssertionError):
@@ -41,7 +49,14 @@ class Watched(SimNetwork):
             require(fits, "a cache is overfull, or has lost count", name, held)
             return reserved
 
-        store.reserve = checked
+        later, undelayed = host.node.clock.later, itertools.count()
+
+        # Such timers run within one event, so `run_until` would never see them.
+        def counted(delay: float, action: Callable[..., Any], *arguments: Any) -> Timer:
+            require(delay > 0 or next(undelayed) < _AT_ONCE, _RESTLESS)
+            return later(delay, action, *arguments)
+
+        store.reserve, host.node.clock.later = checked, counted
         return host
 
     async def run_until(self, finished: Callable[[], bool]) -> None:
@@ -49,10 +64,7 @@ class Watched(SimNetwork):
             if self._run_turn(finished):
                 return
             await asyncio.sleep(0)
-        raise CheckError(
-            "the network never becomes quiescent: messages go round in a loop, or a timer of "
-            "`clock.later` always sets another (use `clock.at` for periodic work)"
-        )
+        raise CheckError(_RESTLESS)
 
     def _arrive(self, wire: Wire, message: Message) -> None:
         (decoded,) = FrameReader(wire.receiver.node.link_messages).feed(frame(message))

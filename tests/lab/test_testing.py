@@ -141,6 +141,11 @@ class Restless(Strategy):
         self.node.clock.later(0.001, self.start)
 
 
+class Spins(Strategy):
+    def start(self):
+        self.node.clock.later(0, self.start)
+
+
 class Ask(Message):
     name: str
     answer: bool = False
@@ -200,6 +205,7 @@ class Prefetches(Strategy):
     [
         (Crashes, r"(?s)KeyError.*Links: n0 – .*concurrent=\[0\], faults=\[\]"),
         (Restless, "never becomes quiescent"),
+        (Spins, "never becomes quiescent"),
         (ForgetsReaders, "a request failed with no fault"),
         (Unseeded, "two runs with one seed differ"),
         (Prefetches, "say `prefetches=True`"),
