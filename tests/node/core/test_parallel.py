@@ -175,6 +175,27 @@ def test_demotions_are_priced_beside_the_service_cost_and_not_in_it(tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("held", "links"),
+    [
+        ((20, 16, 13, 10), 0.8 + 0.64 + 0.51 + 0.41),  # the case as it is
+        ((0, 20, 16, 13), 1 + 0.8 + 0.64 + 0.51),  # with no cache on the user's device
+    ],
+)
+def test_the_service_cost_is_that_of_the_links_that_requests_reach(held, links, tmp_path):
+    layers = zip(("ue0", "enb0", "sgw0", "pgw0"), held, strict=True)
+    results = lab.run(
+        CASES / "runs" / "service-cost.toml",
+        on="sim",
+        only=["serial"],
+        overrides={f"nodes.{node}.capacity": f"{count}MB" for node, count in layers},
+        out=tmp_path,
+        report=False,
+    )
+    total = results.summaries["serial"]["service_cost"]["total"]
+    assert total == pytest.approx(300 * links * 2, rel=0.03)
+
+
 def test_delays_on_the_four_layer_hierarchy_follow_the_equations():
     command = [sys.executable, ROOT / "benchmarks" / "parallel_lookup.py", "--on", "sim"]
     table = subprocess.run(command, capture_output=True, text=True, check=True).stdout
