@@ -29,7 +29,7 @@ class ZipfTable(Table, frozen=True, kw_only=True):
     contents: Annotated[int, Meta(ge=1, le=50_000_000)] = 1000
     requests: Natural = 10_000
     size: Size | SizeDistribution | None = None
-    ranking: Literal["shared", "by-node"] = "shared"
+    ranking: Literal["shared", "by-node", "split"] = "shared"
     half_life: Span | None = None
     moving: MovingTable | None = None
     weights: dict[str, Positive] | None = None  # of the access nodes' shares of the requests

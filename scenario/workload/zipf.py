@@ -5,7 +5,7 @@ import itertools
 import math
 import statistics
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from ..config.errors import InputError
 from ..config.seeds import stream
@@ -92,20 +92,35 @@ class ZipfWorkload(Workload):
         weights = array("d", (rank**-zipf.alpha for rank in ranks))
         births = self._births(zipf.half_life) if zipf.half_life else []
 
-        def popularity(node: str | None) -> _Steady | _Fading:
-            own = weights
-            if node is not None:
-                stream(self.seed, "ranking", node).shuffle(own := weights[:])
+        def popularity(own: Sequence[float]) -> _Steady | _Fading:
             return (
                 _Fading(own, births, zipf.half_life, self.duration)
                 if zipf.half_life
                 else _Steady(own)
             )
 
-        if zipf.ranking == "by-node":
-            self._popularity = {node: popularity(node) for node in self.clients}
+        if zipf.ranking == "shared":
+            self._popularity = dict.fromkeys(self.clients, popularity(weights))
         else:
-            self._popularity = dict.fromkeys(self.clients, popularity(None))
+            rows = self._split(weights) if zipf.ranking == "split" else self._shuffled(weights)
+            self._popularity = {node: popularity(own) for node, own in rows.items()}
+
+    def _shuffled(self, weights: Sequence[float]) -> Mapping[str, Sequence[float]]:
+        rows = {node: array("d", weights) for node in self.clients}
+        for node, own in rows.items():
+            stream(self.seed, "ranking", node).shuffle(own)
+        return rows
+
+    def _split(self, weights: Sequence[float]) -> Mapping[str, Sequence[float]]:
+        """Divides each object's weight among the nodes at random. Their own weights follow."""
+        rows, draws = {node: array("d") for node in self.clients}, stream(self.seed, "split")
+        for weight in weights:
+            parts = [own * (1 - draws.random()) for own in self._weights.values()]
+            total = sum(parts)
+            for row, part in zip(rows.values(), parts, strict=True):
+                row.append(weight * part / total)
+        self._weights = self._client_weights({node: sum(row) for node, row in rows.items()})
+        return rows
 
     def _client_weights(self, given: dict[str, float] | None) -> dict[str, float]:
         """Each node's requests, as a multiple of an even share."""

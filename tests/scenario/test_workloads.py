@@ -22,6 +22,7 @@ def workload(zipf=None, **keys):
     ("zipf", "keys"),
     [
         ({"ranking": "by-node"}, {}),
+        ({"ranking": "split", "weights": {"n1": 1, "n2": 3}}, {}),
         ({"half_life": 20}, {}),
         ({"half_life": 0.01}, {}),
         ({"half_life": 20, "ranking": "by-node"}, {"crowds": [CROWD | {"clients": ["n0"]}]}),
@@ -163,6 +164,14 @@ def test_nodes_share_the_requests_by_their_weights(moving, rates):
 def test_each_client_needs_a_weight_and_no_other_node_has_one(weights, problem):
     with pytest.raises(InputError, match=f"workload.zipf.weights.*{problem}"):
         workload({"weights": weights})
+
+
+def test_a_random_split_keeps_each_objects_popularity_and_divides_it_unevenly():
+    even, split = (workload({"ranking": ranking}).rates() for ranking in ("shared", "split"))
+    totals = {name: split["n1"][name] + split["n2"][name] for name in even["n1"]}
+    assert totals == pytest.approx({name: 2 * rate for name, rate in even["n1"].items()})
+    shares = [split["n1"][name] / total for name, total in totals.items()]
+    assert min(shares) < 0.3 and max(shares) > 0.7
 
 
 def test_moving_clients_take_turns_in_their_order():
