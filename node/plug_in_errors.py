@@ -11,6 +11,7 @@ from typing import Any
 from ..protocol.errors import MessageError
 from ..protocol.messages import Message
 from .core import note_guard
+from .core.meter import is_control
 from .core.node import Node
 from .core.reader import Reader
 from .core.transfer import Transfer
@@ -62,7 +63,7 @@ def _occasion(values: list[Any]) -> Iterator[str]:
                 yield f"in a transfer of {value.name!r}"
             case Copy():
                 yield f"with its copy of {value.name!r}"
-            case Message() if value.traffic == "control":
+            case Message() if is_control(type(value)):
                 yield f"with the message {value!r:.200}"
             case _:
                 continue

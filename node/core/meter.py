@@ -8,6 +8,13 @@ from ...protocol.messages import Data, Interest, Message
 
 _NOT_CONTROL = ("transfer", "background", "measurement")
 _EMPTY_NOTE = len(encode(b""))
+
+
+def is_control(kind: type[Message]) -> bool:
+    # A plug-in's message may have a field that is called `traffic` too, and so hides the class.
+    return kind.traffic not in _NOT_CONTROL
+
+
 _EMPTY_PAIR = len(encode((b"", None)))
 
 
@@ -35,8 +42,7 @@ class Meter:
         return sum(count for count, _ in self._types.values())
 
     def totals(self) -> dict[str, object]:
-        # A plug-in's message may have a field that is called `traffic` too, and so hides the class.
-        control = [t for kind, t in self._types.items() if kind.traffic not in _NOT_CONTROL]
+        control = [t for kind, t in self._types.items() if is_control(kind)]
         return {
             "messages": {
                 kind.__struct_config__.tag: {"count": count, "bytes": size}

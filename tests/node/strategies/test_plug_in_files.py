@@ -180,6 +180,13 @@ def test_an_exception_in_a_timer_names_the_node(tmp_path):
     assert text.startswith("a plug-in failed on node 'a'") and text.count("File ") == 1
 
 
+def test_an_exception_names_a_message_that_has_a_field_called_traffic(tmp_path):
+    load = "from cachemesh.protocol.messages import Message\nclass Load(Message):\n    traffic: int"
+    body = "self.node.clock.later(0.1, lambda message: 1 / 0, Load(7))"
+    write(tmp_path, {"mine.py": strategy(body, load)})
+    assert "with the message Load(traffic=7)" in failure(tmp_path, "sim")
+
+
 def test_a_wrong_call_into_the_core_also_shows_the_frame_that_raised(tmp_path):
     write(tmp_path, {"mine.py": strategy("self.node.emit('m', None)")})
     text = failure(tmp_path, "sim")
