@@ -206,6 +206,7 @@ def _workload(table: ScenarioTable, topology: Topology, path: Path, notices: lis
     try:
         listed = read_catalog(beside(path, given.catalog), nodes, notices) if given.catalog else {}
         if given.zipf is not None:
+            key = "workload.zipf"
             workload = ZipfWorkload(given, table.seed, origins, clients)
             workload.listed = listed
             workload.prepare(given.zipf, listed)

@@ -128,10 +128,9 @@ class ZipfWorkload(Workload):
             return dict.fromkeys(self.clients, 1.0)
         for node in sorted(given.keys() ^ set(self.clients)):
             problem = "is not one of the clients" if node in given else "is a client with no weight"
-            raise InputError(f"{node!r} {problem}", "workload.zipf.weights")
-        most = max(given.values())  # so that the sum cannot overflow
-        mean = statistics.fmean(weight / most for weight in given.values())
-        return {node: given[node] / most / mean for node in self.clients}
+            raise InputError(f"{node!r} {problem}", "weights")
+        mean = statistics.fmean(given.values())
+        return {node: given[node] / mean for node in self.clients}
 
     def _births(self, half_life: float) -> list[float]:
         draws, earliest = stream(self.seed, "births"), -_HEAD_START * half_life

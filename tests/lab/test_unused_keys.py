@@ -109,6 +109,7 @@ CASES = [
     ),
     ("workload.time_resolution", (1, 0), trace("timed.csv"), None),
     ("workload.zipf.moving", ({"every": 0.1}, {"every": 9}), {}, {"workload.clients": ["a", "m"]}),
+    ("workload.zipf.weights", ({"a": 1}, {"a": 9}), {}, None),
     ("workload.rate", (10, 1000), None, CLOSED | MOVING),
     ("strategies.it.interval", (0.1, 9), kind("slices"), kind("plan-local")),
     ("strategies.it.eviction", POLICIES, kind("grd"), None),

@@ -162,7 +162,7 @@ def test_nodes_share_the_requests_by_their_weights(moving, rates):
     ],
 )
 def test_each_client_needs_a_weight_and_no_other_node_has_one(weights, problem):
-    with pytest.raises(InputError, match=f"workload.zipf.weights.*{problem}"):
+    with pytest.raises(InputError, match=f": workload.zipf.weights.*{problem}"):
         workload({"weights": weights})
 
 
