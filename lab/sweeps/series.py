@@ -15,6 +15,9 @@ class Part(Progress):
         self._whole, self._folder, self._title = whole, folder, title
         self.notice, self.advance, self.finished = whole.notice, whole.advance, whole.finished
 
+    def unused(self, text: str) -> None:
+        """The scenario is ours, and its experiments share keys that only some of them need."""
+
     def writing(self, folder: Path) -> None:
         self._whole.writing(self._folder)
 

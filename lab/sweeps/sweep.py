@@ -101,7 +101,8 @@ def sweep(
         for notice in (*point.notices, *too_slow_to_answer(point)):
             notices.notice(notice)
     for notice in varied_keys.notices(findings):
-        notices.notice(notice)
+        notices.told.append(notice)
+        progress.unused(notice)
     warnings = list(varied_keys.warnings(findings))
     for warning in warnings:
         progress.warning(warning)
