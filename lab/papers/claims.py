@@ -31,6 +31,7 @@ class Claim:
     # None if the paper gives no number, and by point if it speaks only of some.
     bounds: Range | Mapping[str, Range] | None = None
     source: str = ""  # if it is not the experiment's
+    since: str = ""  # a point: the value is then the change from there in percent, seed by seed
 
     def standing(self, found: Estimate | None, point: str = "") -> str:
         """Where our interval lies against the paper's range."""
@@ -77,6 +78,10 @@ def above(value: float) -> Range:
     return math.nextafter(value, math.inf), math.inf
 
 
+def below(value: float) -> Range:
+    return -math.inf, math.nextafter(value, -math.inf)
+
+
 def spread(count: int, low: float, high: float) -> list[float]:
     """Evenly over a range. On a random network, this stands for a uniform draw at each node."""
     return [low + (high - low) * (number + 0.5) / count for number in range(count)]
@@ -121,6 +126,10 @@ def percent_less(ours: Figure, theirs: Figure) -> Figure:
 def cut(name: str, ours: str, theirs: str) -> Figure:
     """The percentage by which one strategy's metric is under another's."""
     return percent_less(metric(ours, name), metric(theirs, name))
+
+
+def minus(ours: Figure, theirs: Figure) -> Figure:
+    return combined(lambda a, b: a - b, ours, theirs)
 
 
 def points_over(ours: Figure, theirs: Figure) -> Figure:

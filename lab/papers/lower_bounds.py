@@ -147,10 +147,16 @@ def _descent_limit(links: int) -> float:
     return 4 * math.log2(sum(height**depth for depth in range(height + 1)) + 1) + 2
 
 
+def _all_costs(label: str) -> Figure:
+    """Chapter 5 counts fills, which chapter 4 does not, and every copy that is sent."""
+    parts = "cost.total", "counters.duplicate_cost", "optimum.collaborative.total"
+    return combined(lambda a, b, best: (a + b) / best, *(metric(label, part) for part in parts))
+
+
 _DESCENT = {
     "lower bound": _of_network("occ", _descent_bound),
     "OCC": metric("occ", "competitive_ratio.collaborative.value"),
-    "OC3N": metric("oc3n", "competitive_ratio.collaborative.value"),
+    "OC3N": _all_costs("oc3n"),
 }
 DESCENT = Experiment(
     "bound-occ",
@@ -167,7 +173,9 @@ DESCENT = Experiment(
             _of_network("occ", _descent_limit),
             source="Theorem 2",
         ),
-        Claim("Ratio of OC3N", "at most 15", _DESCENT["OC3N"], (0, 15), "Proposition 3"),
+        Claim(
+            "Ratio of OC3N, with fills", "at most 15", _DESCENT["OC3N"], (0, 15), "Proposition 3"
+        ),
     ],
     plotted="Competitive ratio",
     curves=_DESCENT,
@@ -191,15 +199,10 @@ def full_leaves(height: int) -> Settings:
     }
 
 
-def _with_duplicates(label: str) -> Figure:
-    parts = "cost.total", "counters.duplicate_cost", "optimum.collaborative.total"
-    return combined(lambda a, b, best: (a + b) / best, *(metric(label, part) for part in parts))
-
-
 _LEAVES = {
     "leaves": _of_network("eager", lambda links: links / 2 + 1),
-    "eager OC3N": _with_duplicates("eager"),
-    "OC3N": _with_duplicates("oc3n"),
+    "eager OC3N": _all_costs("eager"),
+    "OC3N": _all_costs("oc3n"),
 }
 FULL_LEAVES = Experiment(
     "bound-oc3n",

@@ -13,6 +13,7 @@ from .claims import (
     combined,
     cut,
     metric,
+    minus,
     percent_less,
     percent_more,
 )
@@ -31,7 +32,8 @@ _UPLINK = combined(
 _UNCACHED = combined(
     lambda delay: delay - _LOOKUP_MS * len(_LAYERS), metric("none", "latency_ms.mean")
 )
-_GAINED = combined(lambda serial, parallel: serial - parallel, _SERIAL, _PARALLEL)
+_UNCACHED_UPLINK = combined(lambda delay: delay / 2, _UNCACHED)
+_GAINED = minus(_SERIAL, _PARALLEL)
 _UNDER = percent_less(_PARALLEL, _UNCACHED)
 
 
@@ -55,18 +57,18 @@ def _at(values: dict[str, float]) -> dict[str, tuple[float, float]]:
     return {point: (value, value) for point, value in values.items()}
 
 
-_SHARES = 0.05, 0.1, 0.15, 0.2
+_SHARES = 0.01, 0.05, 0.1, 0.15, 0.2
 DELAY = Experiment(
     "parallel",
     axis="Hit ratio of a layer",
-    points={f"{share}": _layers(share) for share in (0.01, *_SHARES)},
+    points={f"{share}": _layers(share) for share in _SHARES},
     small=_layers(0.2, 60),
     claims=[
         Claim("Uplink, ms saved", "about 5 at 0.2", _GAINED, _at({"0.2": 5}), "Figure 2(a)"),
         Claim(
-            "Uplink, % saved",
+            "The same, as % of the uplink without caches",
             "about 7 at 0.2",
-            combined(lambda gained, uplink: 100 * gained / uplink, _GAINED, _UPLINK),
+            combined(lambda gained, uplink: 100 * gained / uplink, _GAINED, _UNCACHED_UPLINK),
             _at({"0.2": 7}),
             "Figure 2(a)",
         ),
@@ -76,13 +78,20 @@ DELAY = Experiment(
             _UNDER,
             _at({"0.05": 15, "0.1": 18, "0.2": 40}),
         ),
-        Claim(
-            "The same, with serial look-up",
-            "under 0 at first, and about 30 at 0.2",
-            percent_less(_SERIAL, _UNCACHED),
-            _at({"0.2": 30}),
-            "Figure 2",
+        *(
+            Claim(
+                f"{words} with serial look-up, % under no caching's",
+                "under 0 at first, and about 30 at 0.2",
+                percent_less(ours, theirs),
+                _at({"0.2": 30}),
+                "Figure 2",
+            )
+            for words, ours, theirs in (
+                ("Delay", _SERIAL, _UNCACHED),
+                ("Uplink", _UPLINK, _UNCACHED_UPLINK),
+            )
         ),
+        Claim("Delay, ms", "no number", _PARALLEL),
     ],
     plotted="Mean delay (ms)",
     curves={"no caches": _UNCACHED, "serial": _SERIAL, "parallel": _PARALLEL},
@@ -93,7 +102,11 @@ INTERACTIVE = replace(
     DELAY,
     name="parallel-interactive",
     points={f"{share}": _layers(share, interactive=True) for share in _SHARES},
-    claims=[Claim("Delay, % under no caching's", "nearly 50 at 0.2", _UNDER, _at({"0.2": 50}))],
+    claims=[
+        Claim("Delay, % under no caching's", "nearly 50 at 0.2", _UNDER, _at({"0.2": 50})),
+        Claim("Delay, ms under serial look-up's", "above 0", _GAINED, above(0)),
+        Claim("Delay, ms", "about 10 under figure 2(c)'s at 0.2", _PARALLEL),
+    ],
     source="Figure 3(c)",
 )
 
@@ -121,14 +134,14 @@ _CORE = _at({"0.05": 78, "0.1": 63, "0.2": 40, _FAST: 40, _SHARED: 20})
 TRAFFIC = replace(
     DELAY,
     name="parallel-traffic",
-    points={f"{share}": _files(share) for share in (0.05, 0.1, 0.2)},
+    points={f"{share}": _files(share) for share in _SHARES},
     alternatives={_FAST: _files(0.2, "1Gbit"), _SHARED: _files(0.2, interactive=True)},
     small=_layers(0.2, 20, size=200_000) | {"topology.bandwidth": "100Mbit", "workload.rate": 20},
     claims=[
         *(
             Claim(
                 f"Core traffic with {label} look-up, %",
-                "78, 63 and 40; 20 if interactive",
+                "78, 63 and 40 at 0.05, 0.1 and 0.2; 20 if interactive",
                 core_traffic(label),
                 _CORE,
                 "Figures 2(d), 3(d)",
@@ -137,9 +150,14 @@ TRAFFIC = replace(
         ),
         Claim(
             "Service cost with serial look-up, % under no caching's",
-            "about 33 at 0.2",
+            'about 33 at a "total" hit ratio of 0.2',
             cut("service_cost.total", "serial", "none"),
-            _at({"0.2": 33, _FAST: 33}),
+            _at({"0.05": 33, "0.2": 33, _FAST: 33}),  # 0.05 per layer is a total of 0.19
+        ),
+        Claim(
+            "The same, with parallel look-up",
+            "above 0 only at a high hit ratio",
+            cut("service_cost.total", "parallel", "none"),
         ),
         Claim(
             "Service cost with parallel look-up, % over serial's",

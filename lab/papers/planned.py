@@ -2,9 +2,21 @@
 
 from dataclasses import replace
 
-from .claims import Claim, Experiment, Figure, Settings, above, combined, metric, percent_less
+from .claims import (
+    Claim,
+    Experiment,
+    Figure,
+    Settings,
+    Trial,
+    below,
+    combined,
+    metric,
+    percent_less,
+)
 
 _CATALOG_BYTES = 5000 * 5005  # as in the scenario, on average
+_TBIT = 10_000_000  # bytes
+_FLATTER = {"workload.zipf.alpha": 0.4}
 _PLANNERS = "plan-diverse", "plan-local"
 
 
@@ -17,30 +29,55 @@ def _machines(count: int) -> Settings:
     }
 
 
+def _bytes(label: str) -> list[Figure]:
+    return [metric(label, f"traffic.{part}_bytes") for part in ("outside", "inside", "local")]
+
+
 def _outside(label: str) -> Figure:
     """As a percentage of the bytes asked for, which all come from outside if nothing is cached."""
-    parts = (metric(label, f"traffic.{part}_bytes") for part in ("outside", "inside", "local"))
-    return combined(lambda *sizes: 100 * sizes[0] / sum(sizes), *parts)
+    return combined(lambda *sizes: 100 * sizes[0] / sum(sizes), *_bytes(label))
 
 
-def _claims(outside: str, cached: str, local: str) -> list[Claim]:
+def _load(size: Figure) -> Figure:
+    """Section III's traffic load in Tbit: that per request, times the objects and the caches."""
+
+    def factor(trial: Trial) -> float:
+        run = trial["plan-local"]
+        workload = run.job.document["workload"]
+        return workload["zipf"]["contents"] * len(workload["clients"]) / run.metrics["requests"]
+
+    return combined(lambda sent, times: sent * times / _TBIT, size, factor)
+
+
+_LOADS = {"no caching": _load(combined(lambda *sizes: sum(sizes), *_bytes("plan-local")))} | {
+    label: _load(_bytes(label)[0]) for label in _PLANNERS
+}
+
+
+def _claims(outside: str, local_outside: str, cached: str, local: str) -> list[Claim]:
     return [
         Claim(
             "Bytes from outside, % under `plan-local`'s",
             "far less",
             percent_less(*map(_outside, _PLANNERS)),
-            above(0),
         ),
-        Claim("Bytes from outside, % of all", outside, _outside("plan-diverse")),
+        Claim("Traffic load, Tbit", outside, _LOADS["plan-diverse"]),
+        Claim("Traffic load of `plan-local`, Tbit", local_outside, _LOADS["plan-local"]),
+        Claim("The same, % of no caching's", "below 100", _outside("plan-local"), below(100)),
         Claim("Catalog cached, %", cached, metric("plan-diverse", "catalog_share", 100)),
         Claim("The same under `plan-local`", local, metric("plan-local", "catalog_share", 100)),
     ]
 
 
+def _total(share: int) -> Settings:
+    return {**_machines(50), "defaults.capacity": share * _CATALOG_BYTES // 100 // 50}
+
+
 CACHES = Experiment(
     "planned",
     axis="Caches",
-    points={f"{count}": _machines(count) for count in (10, 25, 40, 60)},
+    points={f"{count}": _machines(count) for count in range(10, 61, 10)},
+    alternatives={"20, Zipf 0.4": {**_machines(20), **_FLATTER}},
     small={
         **_machines(5),
         "defaults.capacity": "50KB",
@@ -48,9 +85,9 @@ CACHES = Experiment(
         "workload.zipf.requests": 500,
         "workload.rate": 200,
     },
-    claims=_claims("0 once the catalog fits", "100 once it fits", "far less"),
-    plotted="Bytes from outside (%)",
-    curves={label: _outside(label) for label in _PLANNERS},
+    claims=_claims("0 once the catalog fits", "rises linearly", "100 once it fits", "far less"),
+    plotted="Traffic load from outside (Tbit)",
+    curves=_LOADS,
     source="Figure 5",
     file="planned",
 )
@@ -58,20 +95,18 @@ OBJECTS = replace(
     CACHES,
     name="planned-objects",
     axis="Objects",
-    points={f"{count}": {"workload.zipf.contents": count} for count in (2000, 5000, 10000)},
-    alternatives={"5000, Zipf 0.4": {"workload.zipf.alpha": 0.4}},
-    claims=_claims("rises, and falls with Zipf's exponent", "falls", "less"),
+    points={f"{count}": {"workload.zipf.contents": count} for count in range(2000, 10_001, 2000)},
+    alternatives={"4000, Zipf 0.4": {"workload.zipf.contents": 4000, **_FLATTER}},
+    claims=_claims("rises linearly", "rises linearly", "falls", "less"),
     source="Figure 4",
 )
 CAPACITY = replace(
     CACHES,
     name="planned-capacity",
     axis="All caches together (% of the catalog)",
-    points={
-        f"{share}": {**_machines(50), "defaults.capacity": share * _CATALOG_BYTES // 100 // 50}
-        for share in (20, 50, 80)
-    },
-    claims=_claims("falls", "rises fast", "rises slowly"),
+    points={f"{share}": _total(share) for share in range(20, 101, 20)},
+    alternatives={"40, Zipf 0.4": {**_total(40), **_FLATTER}},
+    claims=_claims("falls", "falls", "rises fast", "rises slowly"),
     source="Figure 6",
 )
 

@@ -20,12 +20,22 @@ from ..runner.run import Progress
 from ..sweeps.series import Part, check_counts, reject_incomplete
 from ..sweeps.statistics import Estimate, estimate
 from ..sweeps.sweep import Run, Sweep, sweep
-from . import crc, lower_bounds, oc3n, occ, ocr, parallel, planned, service_classes
+from . import crc, crc_replacement, lower_bounds, oc3n, occ, ocr, parallel, planned, service_classes
 from .claims import Csv, Experiment, Figure, Point, Settings, Trial
 
 EXPERIMENTS = {
     experiment.name: experiment
-    for paper in (crc, occ, oc3n, lower_bounds, ocr, service_classes, parallel, planned)
+    for paper in (
+        crc,
+        crc_replacement,
+        occ,
+        oc3n,
+        lower_bounds,
+        ocr,
+        service_classes,
+        parallel,
+        planned,
+    )
     for experiment in paper.EXPERIMENTS
 }
 SMALL = "small"
@@ -51,18 +61,26 @@ class Reproduction:
         """The labels that have a run which is not trusted."""
         return {run.label for done in self.sweeps.values() for run in done.runs if not run.trusted}
 
-    def trials(self, point: str) -> list[Trial]:
-        """One for each seed whose runs all went well."""
+    def trials(self, point: str) -> dict[int, Trial]:
+        """By seed, for those whose runs all went well."""
         by_seed: dict[int, dict[str, Run]] = {}
-        for run in self.sweeps[point].runs:
+        for run in self.sweeps[point].runs if point in self.sweeps else ():
             by_seed.setdefault(run.seed, {})[run.label] = run
-        return [trial for trial in by_seed.values() if not any(r.error for r in trial.values())]
+        return {seed: t for seed, t in by_seed.items() if not any(r.error for r in t.values())}
 
-    def values(self, figure: Figure, point: str) -> list[float]:
-        return [value for trial in self.trials(point) if (value := figure(trial)) is not None]
+    def values(self, figure: Figure, point: str, since: str = "") -> list[float]:
+        found = self._by_seed(figure, point)
+        if not since:
+            return list(found.values())
+        first = self._by_seed(figure, since) if since != point else {}
+        return [100 * (own / first[seed] - 1) for seed, own in found.items() if first.get(seed)]
 
-    def estimate(self, figure: Figure, point: str) -> Estimate | None:
-        if not (values := self.values(figure, point)):
+    def _by_seed(self, figure: Figure, point: str) -> dict[int, float]:
+        found = {seed: figure(trial) for seed, trial in self.trials(point).items()}
+        return {seed: value for seed, value in found.items() if value is not None}
+
+    def estimate(self, figure: Figure, point: str, since: str = "") -> Estimate | None:
+        if not (values := self.values(figure, point, since)):
             return None
         found = estimate(values)
         certain = self.experiment.exact and self.simulated

@@ -9,9 +9,11 @@ from ...scenario.config.seeds import stream
 from ..results import REQUESTS, Results
 from .claims import Claim, Csv, Experiment, Figure, Settings, Trial, above, metric, points_over
 
-_RECORDS, _EPOCH, _EPOCHS = 100, 1680, 6  # as in the scenario
+_RECORDS, _EPOCH, _EPOCHS = 100, 1680, 10  # as in the scenario
 _RULES = "ggdh", "idh", "dh"
-_POLICIES = "exd-ahp", "pbps"
+# The paper's PBPS weighs every record, so the sample is as large as any partition.
+_POLICIES = {"exd-ahp": {"kind": "exd-ahp"}, "pbps": {"kind": "pbps", "sample": 1000}}
+_HALF = {"defaults.capacity": "50KB"}
 _LABELS = [f"{rule}-{policy}" for policy in _POLICIES for rule in _RULES]
 
 
@@ -25,7 +27,7 @@ def _rebalancing(guarantees: Sequence[int], epoch: int = _EPOCH) -> Settings:
         "strategies": {
             f"{rule}-{policy}": {
                 "kind": "lce",
-                "eviction": {"kind": policy, "rebalance": {"rule": rule, **common}},
+                "eviction": {**_POLICIES[policy], "rebalance": {"rule": rule, **common}},
             }
             for policy in _POLICIES
             for rule in _RULES
@@ -75,13 +77,9 @@ _TWOS = 2, 2, 2, 2
 GUARANTEES = Experiment(
     "service-classes",
     axis="Guarantees (%)",
-    # The later points need fewer epochs. A seed that needs more than it has is reported.
-    points={
-        _name(row): {**_rebalancing(row), "workload.zipf.requests": epochs * _EPOCH}
-        for row, epochs in zip(_GUARANTEES, (7, 5, 3, 4), strict=True)
-    },
+    points={_name(row): _rebalancing(row) for row in _GUARANTEES},
     alternatives={
-        "80/45/35/15, if 50% fit": {**_rebalancing(_GUARANTEES[1]), "defaults.capacity": "50KB"}
+        f"{_name(row)}, if 50% fit": {**_rebalancing(row), **_HALF} for row in _GUARANTEES
     },
     small={
         **_rebalancing(_GUARANTEES[2], 300),
@@ -120,7 +118,10 @@ TRAFFIC = replace(
     name="service-classes-traffic",
     axis="Traffic (%)",
     points={_name(mix): functools.partial(_traffic, mix) for mix in _MIXES},
-    alternatives={},
+    alternatives={
+        f"{_name(mix)}, if 50% fit": lambda seed, mix=mix: {**_traffic(mix, seed), **_HALF}
+        for mix in _MIXES[::2]
+    },
     claims=_claims(
         [*map(_name, _MIXES)],
         (6, 8),
@@ -130,20 +131,22 @@ TRAFFIC = replace(
 )
 
 _SCORERS = {
-    "h-exd-ahp": {"kind": "exd-ahp"},
+    "h-exd-ahp": _POLICIES["exd-ahp"],
     "step-17": {"kind": "exd-ahp", "admission": True},
-    "h-pbps": {"kind": "pbps"},
+    "h-pbps": _POLICIES["pbps"],
 }
 
 
-def _partitioned(fit: int, shares: Sequence[int], alpha: float = 0, records: int = 400) -> Settings:
-    """One run of the paper's, in which `fit` percent of the records fit."""
-    requests = records * _EPOCH // _RECORDS
+def _partitioned(fit: int, shares: Sequence[int], alpha: float = 0, records: int = 800) -> Settings:
+    """One run of the paper's, in which `fit` percent of the records fit, after a warm-up."""
+    warmup, counted = 5 * records, records * _EPOCH // _RECORDS
+    requests = warmup + counted
     return {
         "defaults.capacity": 10 * fit * records,
         "workload.zipf": {"alpha": alpha, "contents": records, "requests": requests},
         "workload.size": {"kind": "lognormal", "median": 980, "sigma": 0.2},
-        "workload.rate": requests / 300,
+        "workload.rate": counted / 300,
+        "workload.warmup": warmup,
         "strategies": {
             label: {"kind": "lce", "eviction": {**policy, "partitions": list(shares)}}
             for label, policy in _SCORERS.items()
@@ -165,20 +168,22 @@ HITS = Experiment(
         for figure, fit in _FITS.items()
         for row, shares in enumerate(_SHARES, 1)
     },
-    alternatives={f"{f}, 2, Zipf": _partitioned(fit, _SHARES[1], 0.8) for f, fit in _FITS.items()},
+    alternatives={
+        f"{figure}, {row}, Zipf": _partitioned(fit, _SHARES[row - 1], 0.8)
+        for figure, fit in _FITS.items()
+        for row in (1, 3)
+    },
     small={**_partitioned(60, _SHARES[1], records=40), "workload.rate": 800},
     claims=[
-        *(
-            Claim(
-                f"Class {number}: hit ratio, points over H-PBPS's",
-                "above 0",
-                _ahead("h-exd-ahp", f"classes.{number}.hit_ratio"),
-                above(0),
-            )
-            for number in range(1, 5)
-        ),
-        Claim("All classes", "above 0", _ahead("h-exd-ahp", "hit_ratio"), above(0)),
-        Claim("All, with `admission`", "above 0", _ahead("step-17", "hit_ratio"), above(0)),
+        Claim(f"{who}: {words}", "above 0", _ahead(label, key), above(0))
+        for label, words in (
+            ("h-exd-ahp", "hit ratio, points over H-PBPS's"),
+            ("step-17", "the same, with `admission`"),
+        )
+        for who, key in (
+            *((f"Class {number}", f"classes.{number}.hit_ratio") for number in range(1, 5)),
+            ("All classes", "hit_ratio"),
+        )
     ],
     plotted="Hit ratio (%)",
     curves={label: metric(label, "hit_ratio", 100) for label in _SCORERS},

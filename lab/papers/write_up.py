@@ -25,7 +25,7 @@ def write(done: Reproduction) -> str:
     """Return the Markdown."""
     experiment = done.experiment
     found = [
-        (claim, {point: done.estimate(claim.figure, point) for point in done.sweeps})
+        (claim, {point: done.estimate(claim.figure, point, claim.since) for point in done.sweeps})
         for claim in experiment.claims
     ]
     results.write_csv(

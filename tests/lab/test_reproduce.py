@@ -6,9 +6,19 @@ import pytest
 
 from cachemesh import deploy, lab
 from cachemesh.lab.optimum.offline import optima
-from cachemesh.lab.papers import lower_bounds, ocr, parallel, reproduction, write_up
+from cachemesh.lab.papers import (
+    crc,
+    crc_settings,
+    lower_bounds,
+    ocr,
+    parallel,
+    planned,
+    reproduction,
+    write_up,
+)
 from cachemesh.lab.papers.claims import Claim, Csv, metric, ratio
 from cachemesh.lab.papers.reproduction import EXPERIMENTS, SMALL, document, reproduce
+from cachemesh.lab.runner.run import Progress
 from cachemesh.lab.sweeps.statistics import Estimate
 from cachemesh.scenario.loading import from_document, load
 from support import ROOT, cachemesh, read_csv
@@ -30,12 +40,12 @@ def quick(tmp_path_factory):
 
 
 def figures(done):
-    trial = done.trials(SMALL)[0]
+    trial = done.trials(SMALL)[1]
     return [claim.figure(trial) for claim in done.experiment.claims]
 
 
 def summaries(done):
-    return {label: run.metrics for label, run in done.trials(SMALL)[0].items()}
+    return {label: run.metrics for label, run in done.trials(SMALL)[1].items()}
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -74,7 +84,7 @@ def test_each_point_and_claim_is_in_the_docs(name):
 
 def test_crc_is_compared_by_the_hops_that_it_saves(quick):
     hops = {label: own["mean_hops"] for label, own in summaries(quick("crc")).items()}
-    times = (hops["none"] - hops["crc"]) / (hops["none"] - hops["cache-all"])
+    times = (hops["none"] - hops["crc-paper"]) / (hops["none"] - hops["cache-all"])
     assert figures(quick("crc"))[0] == pytest.approx(times)
 
 
@@ -84,7 +94,7 @@ def test_occ_is_compared_with_the_optimum_as_a_run_compares_it(quick):
 
 
 def test_on_the_star_cache_all_loses_a_factor_of_the_clients_and_crc_is_between_its_bounds(quick):
-    trial = quick("bound-crc").trials(SMALL)[0]
+    trial = quick("bound-crc").trials(SMALL)[1]
     lower, *_, upper = figures(quick("bound-crc"))
     assert lower_bounds.worst_phase("cache-all")(trial) == 2
     assert lower == 1 < lower_bounds.worst_phase("crc-paper")(trial) < upper
@@ -113,7 +123,7 @@ def test_the_core_carries_the_misses_and_what_no_negative_request_stopped(quick)
 
 
 def test_parallel_look_up_follows_the_papers_equations(quick):
-    run = quick("parallel").trials(SMALL)[0]["serial"]
+    run = quick("parallel").trials(SMALL)[1]["serial"]
     scenario = load(parallel.DELAY.scenario)
     delays = [1000 * link.delay for link in reversed(scenario.topology.links)]
     rows = lab.Results(run.job.folder).rows("serial", "requests.csv")[
@@ -127,7 +137,7 @@ def test_parallel_look_up_follows_the_papers_equations(quick):
     uplink = links + 3.5 * sum(reaching[:4])
     under = 100 - 100 * (uplink - saved + links) / (2 * sum(delays))
     assert figures(quick("parallel"))[:3] == pytest.approx(
-        [saved, 100 * saved / uplink, under], rel=0.01
+        [saved, 100 * saved / sum(delays), under], rel=0.01
     )
 
 
@@ -160,6 +170,7 @@ def test_a_point_may_draw_its_own_trace_for_each_seed_and_is_plotted(tmp_path, m
         claims=[Claim("Hits", "", hits, {"800": (0, 1), "other": (2, 2)})],
         curves={"hits": hits},
         labels=["lru"],
+        cdf_at="800",
     )
     monkeypatch.setitem(reproduction.EXPERIMENTS, "ocr", tiny)
     (done,) = reproduce(["ocr"], seeds=3, load=2, out=tmp_path, workers=1)
@@ -211,6 +222,43 @@ def test_ratios_are_paired_and_a_seed_without_the_figure_is_told(tmp_path, monke
     assert [row["standing"] for row in read_csv(done.folder / "claims.csv")] == ["within", ""]
 
 
+def test_a_change_between_points_is_taken_within_each_seed(tmp_path, monkeypatch):
+    def drawn(more, seed):
+        return {"workload.zipf": None, "workload.trace": Csv("name", [["a"]] * (seed + 1 + more))}
+
+    tiny = replace(
+        ocr.CAPACITIES,
+        points={f"{more}": functools.partial(drawn, more) for more in (0, 2)},
+        alternatives={},
+        claims=[Claim("Hits", "", metric("lru", "hits"), since="0")],
+        labels=["lru"],
+    )
+    monkeypatch.setitem(reproduction.EXPERIMENTS, "ocr", tiny)
+    (done,) = reproduce(["ocr"], seeds=2, out=tmp_path, workers=1)
+    write_up.write(done)
+    # Seed 1 goes from 1 hit to 3, and seed 2 from 2 to 4. The means would give 133%.
+    assert [row["mean"] for row in read_csv(done.folder / "claims.csv")] == ["", "150.0"]
+
+
+def test_crc_gets_constants_under_which_assumption_3_2_holds(tmp_path):
+    keys = document(crc.OBJECTS, crc_settings.backbone(), tmp_path)
+    workload = from_document(keys, crc.OBJECTS.scenario).workload
+    given, rates = keys["strategies"]["crc-paper"], workload.rates()
+    most = (given["mu"] / 2 - 1) / (30 * 150)  # F
+    for name, item in workload.catalog.items():
+        own = [rates[node][name] for node in rates]
+        unit = 30 * 150 * given["scale"] * item.size / 1e6
+        assert min(own) / unit >= 1 and 29 * sum(own) / unit <= most
+    users = [keys["nodes"][node]["users"] for node in rates]
+    assert statistics.correlation(users, [row["c0"] for row in rates.values()]) > 0.999
+
+
+def test_the_traffic_load_of_no_caching_is_the_papers_formula(quick):
+    done = quick("planned")
+    load = planned.CACHES.curves["no caching"](done.trials(SMALL)[1])
+    assert load == pytest.approx(100 * 5 * 0.5 / 1000, rel=0.15)  # objects, caches, Tbit each
+
+
 def test_a_run_with_failed_requests_gives_no_figure(tmp_path, monkeypatch):
     slow = {
         "topology.links": [{"a": "origin", "b": "cache", "delay": "200ms"}],
@@ -236,6 +284,13 @@ def test_on_sockets_it_adds_latency_and_control_traffic(tmp_path):
     assert "Measured on local" in done.stdout
     (row,) = (line for line in done.stdout.splitlines() if line.startswith("| `lru`"))
     assert float(row.split("|")[4].replace(",", "")) >= 20  # a miss crosses 10 ms twice
+
+
+def test_keys_that_only_other_experiments_need_get_no_notice(tmp_path):
+    told, progress = [], Progress()
+    progress.notice = told.append
+    (done,) = reproduce(["crc-errors"], quick=True, seeds=1, out=tmp_path, progress=progress)
+    assert "has no effect" in done.sweeps[SMALL].notices[0] and not told
 
 
 @pytest.mark.parametrize(
